@@ -16,12 +16,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 import hifoopy as hf
-from hifoopy.synthesis.evaluators import evaluator_for
-from hifoopy.synthesis.loop import system_loop
-from hifoopy.synthesis.runtime import load_kernels, single_thread
-from hifoopy.synthesis.search import Settings, search
-from hifoopy.synthesis.specification import specify
-from hifoopy.synthesis.surface import Surface
+from hifoopy.problem.evaluators import evaluator_for
+from hifoopy.problem.specification import specify
+from hifoopy.search.merit import Surface
+from hifoopy.search.multistart import Settings, search
+from hifoopy.search.runtime import load_kernels, single_thread
+from hifoopy.systems.loop import system_loop
 
 SIZES = (5, 20, 60, 120)
 GOALS = (("hinf", 0), ("h2", 0), ("abscissa", 0), ("pseudoabscissa", 0), ("hinf", 0.3), ("h2", 0.3), ("radius", 0.3))

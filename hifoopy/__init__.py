@@ -20,7 +20,7 @@ _HOMES = {
         "stability_radius",
     ],
     "nonsmooth": ["BFGS", "GradientSampling", "Hybrid", "check_gradient", "optimize", "particle_consensus"],
-    "synthesis.goals": [
+    "goals.goal": [
         "H2",
         "Abscissa",
         "ControllerAbscissa",
@@ -31,11 +31,11 @@ _HOMES = {
         "Radius",
         "StabilityRadius",
     ],
-    "synthesis.pid": ["PID"],
-    "synthesis.plant": ["Plant"],
-    "synthesis.result": ["Result"],
-    "synthesis.status": ["DesignStatus"],
-    "synthesis.structures": ["Decentralized", "GainBounds", "StrictlyProper"],
+    "structures.pid": ["PID"],
+    "systems.plant": ["Plant"],
+    "results.result": ["Result"],
+    "problem.status": ["DesignStatus"],
+    "structures.parts": ["Decentralized", "GainBounds", "StrictlyProper"],
 }
 _SUBPACKAGES = ["measures", "nonsmooth", "plot", "problems"]
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

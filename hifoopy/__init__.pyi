@@ -12,6 +12,15 @@ from hifoopy.files import export_controller as export_controller
 from hifoopy.files import load_plant as load_plant
 from hifoopy.files import load_result as load_result
 from hifoopy.files import save_result as save_result
+from hifoopy.goals.goal import H2 as H2
+from hifoopy.goals.goal import Abscissa as Abscissa
+from hifoopy.goals.goal import ControllerAbscissa as ControllerAbscissa
+from hifoopy.goals.goal import ControllerRadius as ControllerRadius
+from hifoopy.goals.goal import Hinf as Hinf
+from hifoopy.goals.goal import PseudoAbscissa as PseudoAbscissa
+from hifoopy.goals.goal import PseudoRadius as PseudoRadius
+from hifoopy.goals.goal import Radius as Radius
+from hifoopy.goals.goal import StabilityRadius as StabilityRadius
 from hifoopy.measures import h2_norm as h2_norm
 from hifoopy.measures import hinf_norm as hinf_norm
 from hifoopy.measures import pseudospectral_abscissa as pseudospectral_abscissa
@@ -25,21 +34,12 @@ from hifoopy.nonsmooth import Hybrid as Hybrid
 from hifoopy.nonsmooth import check_gradient as check_gradient
 from hifoopy.nonsmooth import optimize as optimize
 from hifoopy.nonsmooth import particle_consensus as particle_consensus
-from hifoopy.synthesis.goals import H2 as H2
-from hifoopy.synthesis.goals import Abscissa as Abscissa
-from hifoopy.synthesis.goals import ControllerAbscissa as ControllerAbscissa
-from hifoopy.synthesis.goals import ControllerRadius as ControllerRadius
-from hifoopy.synthesis.goals import Hinf as Hinf
-from hifoopy.synthesis.goals import PseudoAbscissa as PseudoAbscissa
-from hifoopy.synthesis.goals import PseudoRadius as PseudoRadius
-from hifoopy.synthesis.goals import Radius as Radius
-from hifoopy.synthesis.goals import StabilityRadius as StabilityRadius
-from hifoopy.synthesis.pid import PID as PID
-from hifoopy.synthesis.plant import Plant as Plant
-from hifoopy.synthesis.result import Result as Result
-from hifoopy.synthesis.status import DesignStatus as DesignStatus
-from hifoopy.synthesis.structures import Decentralized as Decentralized
-from hifoopy.synthesis.structures import GainBounds as GainBounds
-from hifoopy.synthesis.structures import StrictlyProper as StrictlyProper
+from hifoopy.problem.status import DesignStatus as DesignStatus
+from hifoopy.results.result import Result as Result
+from hifoopy.structures.parts import Decentralized as Decentralized
+from hifoopy.structures.parts import GainBounds as GainBounds
+from hifoopy.structures.parts import StrictlyProper as StrictlyProper
+from hifoopy.structures.pid import PID as PID
+from hifoopy.systems.plant import Plant as Plant
 
 __version__: str

@@ -6,7 +6,7 @@ import scipy.sparse
 
 import hifoopy as hf
 from hifoopy._arrays import dense
-from hifoopy.synthesis.plant import blocks_of
+from hifoopy.systems.plant import blocks_of
 
 
 def second_difference(n):

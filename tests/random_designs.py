@@ -5,7 +5,7 @@ import scipy.sparse
 from random_plants import in_other_units
 
 import hifoopy as hf
-from hifoopy.synthesis.plant import dense_blocks
+from hifoopy.systems.plant import dense_blocks
 
 FLAWS = ("none", "stable", "non-minimal", "marginal", "singular", "no states", "badly scaled")
 

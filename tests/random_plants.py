@@ -3,7 +3,7 @@
 import control
 import numpy as np
 
-from hifoopy.synthesis.plant import Plant, dense_blocks
+from hifoopy.systems.plant import Plant, dense_blocks
 
 
 def regular_plant(rng, dt=0, most_states=4):

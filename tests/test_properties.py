@@ -14,8 +14,8 @@ from oracles import lyapunov_h2, seeds, swept_hinf
 from random_designs import random_design
 
 import hifoopy as hf
-from hifoopy.synthesis.plant import dense_blocks
-from hifoopy.synthesis.structures import parts_of
+from hifoopy.structures.parts import parts_of
+from hifoopy.systems.plant import dense_blocks
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -23,9 +23,15 @@ LAYERS = [
     {"cli"},
     {"plot", "_api"},
     {"files", "problems"},
-    {"synthesis"},
+    {"results"},
+    {"search"},
+    {"surrogates"},
+    {"problem"},
+    {"goals", "structures"},
+    {"classical"},
     {"measures", "nonsmooth"},
-    {"_compile", "_parallel", "_systems"},
+    {"systems"},
+    {"_compile", "_parallel"},
     {"_arrays"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}

@@ -1,4 +1,4 @@
-"""The calls that users make. They accept files and python-control systems, of which `synthesis` knows nothing."""
+"""The calls that users make. They turn files and python-control systems into a problem, and solve it."""
 
 from hifoopy._api.design import check, design
 from hifoopy._api.mixsyn import mixsyn

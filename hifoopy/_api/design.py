@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from hifoopy._api import solve
 from hifoopy._api.inputs import PlantReader, gain_of, well_posed
 from hifoopy._api.progress import ProgressBar, has_audience
 from hifoopy._arrays import real_number, whole_number
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import method_named
-from hifoopy.synthesis import solve
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.runtime import load_kernels
-from hifoopy.synthesis.search import Settings
-from hifoopy.synthesis.specification import Specification, specify
+from hifoopy.problem.specification import Specification, specify
+from hifoopy.results.checked import checked_result
+from hifoopy.results.result import Result
+from hifoopy.search.multistart import Settings
+from hifoopy.search.runtime import load_kernels
 
 
 def design(
@@ -152,7 +153,7 @@ def check(
     reader = PlantReader(nmeas, ncon)
     plants = reader(plant)
     K = gain_of("controller", controller, plants[0])
-    return solve.check(specify(plants, len(K) - plants[0].ncon, objective, constraints, plants_of=reader), K)
+    return checked_result(specify(plants, len(K) - plants[0].ncon, objective, constraints, plants_of=reader), K)
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:

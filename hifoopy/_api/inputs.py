@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hifoopy._arrays import Array, real_array
-from hifoopy._systems import as_statespace
-from hifoopy.synthesis.loop import acting_gain
-from hifoopy.synthesis.plant import Plant
-from hifoopy.synthesis.result import Result
+from hifoopy.results.result import Result
+from hifoopy.systems.loop import acting_gain
+from hifoopy.systems.plant import Plant
+from hifoopy.systems.python_control import as_statespace
 
 
 class PlantReader:

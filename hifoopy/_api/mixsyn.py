@@ -8,9 +8,9 @@ import scipy.linalg
 
 from hifoopy._api.design import design
 from hifoopy._arrays import Array, real_array
-from hifoopy._systems import as_statespace
-from hifoopy.synthesis.plant import Plant
-from hifoopy.synthesis.result import Result
+from hifoopy.results.result import Result
+from hifoopy.systems.plant import Plant
+from hifoopy.systems.python_control import as_statespace
 
 
 def mixsyn(g: Any, w1: Any = None, w2: Any = None, w3: Any = None, order: int = 0, **options: Any) -> Result:

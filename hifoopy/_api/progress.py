@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from hifoopy.synthesis.result import Result
+from hifoopy.results.result import Result
 
 _QUIET_SECONDS = 2.0
 _REFRESH_SECONDS = 0.25

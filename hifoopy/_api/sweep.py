@@ -8,8 +8,8 @@ from typing import Any
 from hifoopy._api.design import design
 from hifoopy._api.inputs import PlantReader
 from hifoopy._arrays import whole_number
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.status import DesignStatus
+from hifoopy.problem.status import DesignStatus
+from hifoopy.results.result import Result
 
 
 def sweep_orders(plant: Any, orders: int | Iterable[int], **options: Any) -> list[Result]:

@@ -15,10 +15,10 @@ from hifoopy.cli.options import SEARCH_KEYS, Options, options_from
 from hifoopy.cli.problem import Problem
 from hifoopy.files.errors import FileError
 from hifoopy.files.json_numbers import to_plain
-from hifoopy.synthesis.page import Grid
-from hifoopy.synthesis.report import number
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.specification import STABILIZE, specify
+from hifoopy.problem.specification import STABILIZE, specify
+from hifoopy.results.page import Grid
+from hifoopy.results.report import number
+from hifoopy.results.result import Result
 
 _SECONDS_BETWEEN_LINES = 5.0
 _SECONDS_TO_CONNECT = 10

@@ -5,7 +5,7 @@ import re
 import sys
 from typing import TextIO
 
-from hifoopy.synthesis.page import for_console
+from hifoopy.results.page import for_console
 
 DONE, NOT_ACCEPTABLE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from hifoopy.synthesis.arrival import MOST_PROOF_STATES
-from hifoopy.synthesis.comparisons import checked
-from hifoopy.synthesis.goals import GOALS, H2, ControllerGoal, Goal, Norm, Pseudospectral, StabilityRadius
-from hifoopy.synthesis.page import Grid
-from hifoopy.synthesis.plant import Plant
-from hifoopy.synthesis.report import goal_in_words, number
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.specification import specify
+from hifoopy.goals.goal import GOALS, H2, ControllerGoal, Goal, Norm, Pseudospectral, StabilityRadius
+from hifoopy.problem.specification import specify
+from hifoopy.results.comparisons import checked
+from hifoopy.results.page import Grid
+from hifoopy.results.report import goal_in_words, number
+from hifoopy.results.result import Result
+from hifoopy.search.termination import MOST_PROOF_STATES
+from hifoopy.systems.plant import Plant
 
 # For each goal, its check on each plant; None where it does not apply, or the plant is too large for it.
 Measures = dict[Goal, list[Result | None]]

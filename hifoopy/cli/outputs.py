@@ -14,9 +14,9 @@ from hifoopy.cli.console import advice_in_flags
 from hifoopy.files import export_controller, save_result
 from hifoopy.files.errors import FileError
 from hifoopy.files.writing import require_writable, write_atomically
-from hifoopy.synthesis.page import Grid
-from hifoopy.synthesis.report import number, report_on
-from hifoopy.synthesis.result import Result
+from hifoopy.results.page import Grid
+from hifoopy.results.report import number, report_on
+from hifoopy.results.result import Result
 
 _EACH_ORDER = "{order}"
 _FIGURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")

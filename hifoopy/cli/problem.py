@@ -8,9 +8,9 @@ from hifoopy.files import load_plant, read_variables, statements
 from hifoopy.files.errors import FileError, naming
 from hifoopy.files.statements import Table
 from hifoopy.files.values import as_matrix
-from hifoopy.synthesis.goals import GOALS, Pseudospectral
-from hifoopy.synthesis.plant import Plant
-from hifoopy.synthesis.specification import STABILIZE
+from hifoopy.goals.goal import GOALS, Pseudospectral
+from hifoopy.problem.specification import STABILIZE
+from hifoopy.systems.plant import Plant
 
 
 class Problem:

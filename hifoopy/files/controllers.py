@@ -18,9 +18,9 @@ from hifoopy.files.results import require_result, saved_document
 from hifoopy.files.values import Variables, as_matrix, is_numeric
 from hifoopy.files.variables import as_path, built_from
 from hifoopy.files.writing import write_atomically
-from hifoopy.synthesis.plant import dense_blocks
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.signals import controls, measurements
+from hifoopy.results.result import Result
+from hifoopy.systems.plant import dense_blocks
+from hifoopy.systems.signals import controls, measurements
 
 _SYSTEM_NAMES = {spelling: name for name in "ABCD" for spelling in (name.lower(), f"{name.lower()}k")}
 _PLANT_ONLY = ("b1", "b2", "c1", "c2", "d11", "d12", "d21", "d22", "nmeas", "ncon")

@@ -10,7 +10,7 @@ import scipy.sparse
 from hifoopy._arrays import dense, real_array
 from hifoopy.files.errors import FileError
 from hifoopy.files.limits import MAX_ENTRIES, check_limit
-from hifoopy.synthesis.plant import Plant, blocks_of
+from hifoopy.systems.plant import Plant, blocks_of
 
 # Beyond this, the inverse of E has hardly a correct digit.
 _MAX_CONDITION = 1e14

@@ -9,7 +9,7 @@ from hifoopy._arrays import dense
 from hifoopy.files.errors import FileError
 from hifoopy.files.limits import MAX_ENTRIES, MAX_SIGNALS, check_limit
 from hifoopy.files.values import Variables, is_zero
-from hifoopy.synthesis.plant import BLOCKS, Plant, split_system
+from hifoopy.systems.plant import BLOCKS, Plant, split_system
 
 _WHOLE = ("A", "B", "C", "D")
 # The blocks from u to y have two names each: COMPleib's or the whole system's, and HIFOO's.

@@ -8,7 +8,7 @@ from typing import Any
 
 from hifoopy.files.errors import FileError, Unreadable
 from hifoopy.files.values import Variables, is_numeric, is_zero
-from hifoopy.synthesis.plant import BLOCKS
+from hifoopy.systems.plant import BLOCKS
 
 MATRICES = (*BLOCKS, "B2", "C2", "D", "E")
 _KNOWN = {name.lower(): name for name in (*MATRICES, "dt", "Ts", "nmeas", "ncon", "inputs", "outputs")} | {

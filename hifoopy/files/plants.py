@@ -15,7 +15,7 @@ from hifoopy.files.plant_names import MATRICES, Sorted, sort_variables, worth_a_
 from hifoopy.files.results import FORMAT
 from hifoopy.files.values import Variables, as_matrix
 from hifoopy.files.variables import as_path, built_from
-from hifoopy.synthesis.plant import Plant
+from hifoopy.systems.plant import Plant
 
 
 def load_plant(

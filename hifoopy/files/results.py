@@ -20,11 +20,11 @@ from hifoopy.files.statements import Table
 from hifoopy.files.text import decode
 from hifoopy.files.variables import as_path, ordinary_size
 from hifoopy.files.writing import write_atomically
-from hifoopy.synthesis.history import Trace
-from hifoopy.synthesis.plant import BLOCKS, Plant, blocks_of
-from hifoopy.synthesis.result import Measurement, Result
-from hifoopy.synthesis.specification import STABILIZE, Specification, Term, specify
-from hifoopy.synthesis.status import DesignStatus
+from hifoopy.problem.specification import STABILIZE, Specification, Term, specify
+from hifoopy.problem.status import DesignStatus
+from hifoopy.results.result import Measurement, Result
+from hifoopy.search.history import Trace
+from hifoopy.systems.plant import BLOCKS, Plant, blocks_of
 
 FORMAT, VERSION = "hifoopy-result", 1
 _MARK = re.compile(rf'"format"\s*:\s*"{FORMAT}"')

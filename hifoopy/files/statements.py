@@ -9,9 +9,9 @@ import numpy as np
 
 from hifoopy._arrays import real_array, real_number
 from hifoopy.files.json_numbers import to_number
-from hifoopy.synthesis.goals import GOALS, Bound, Goal
-from hifoopy.synthesis.pid import PID
-from hifoopy.synthesis.structures import Decentralized, GainBounds, StrictlyProper
+from hifoopy.goals.goal import GOALS, Bound, Goal
+from hifoopy.structures.parts import Decentralized, GainBounds, StrictlyProper
+from hifoopy.structures.pid import PID
 
 Table = dict[str, Any]
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hifoopy._arrays import Array, real_array, real_number
-from hifoopy._systems import as_statespace
 from hifoopy.measures.distance import distance_pieces, resolvent_system
 from hifoopy.measures.h2 import h2_pieces
 from hifoopy.measures.hinf import checked_hinf, hinf_pieces
@@ -14,6 +13,7 @@ from hifoopy.measures.pieces import Pieces, infinite
 from hifoopy.measures.pseudospectra import pseudospectral_pieces
 from hifoopy.measures.size_limit import require_dense_size
 from hifoopy.measures.spectrum import is_stable, spectral_pieces, spectral_value
+from hifoopy.systems.python_control import as_statespace
 
 _ADVICE = (
     "Reduce the model first. If it is sparse, put it in a Plant and use check with a zero controller, which gives "

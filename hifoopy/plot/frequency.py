@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hifoopy._arrays import Array, real_array
+from hifoopy.goals.goal import Hinf, Norm
 from hifoopy.plot.loops import View, period, plants_of, with_channels
 from hifoopy.plot.style import BLUE, COLOURS, GREY, INK, axes, colour, finish, note, plain
-from hifoopy.synthesis.goals import Hinf, Norm
-from hifoopy.synthesis.plant import Plant
-from hifoopy.synthesis.result import Measurement, Result
+from hifoopy.results.result import Measurement, Result
+from hifoopy.systems.plant import Plant
 
 _ACTIVE = 0.99  # the share of the objective, or of its bound, from which a norm counts as active
 

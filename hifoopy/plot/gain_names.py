@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hifoopy._arrays import Array
-from hifoopy.synthesis.pid import pid_gain, pid_gains
-from hifoopy.synthesis.result import Result
+from hifoopy.results.result import Result
+from hifoopy.structures.pid import pid_gain, pid_gains
 
 Gain = str | tuple[int, int] | tuple[str, int]
 

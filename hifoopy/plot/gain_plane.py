@@ -16,11 +16,11 @@ from hifoopy.plot.landscape import Limits, draw_levels, draw_path, interval
 from hifoopy.plot.loops import View, require_result
 from hifoopy.plot.progress import objective_name, winning_traces
 from hifoopy.plot.style import GREY, INK, UNSTABLE, axes, finish
-from hifoopy.synthesis.assessment import assess
-from hifoopy.synthesis.evaluators import evaluator_for
-from hifoopy.synthesis.loop import system_loop
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.runtime import single_thread
+from hifoopy.problem.assessment import assess
+from hifoopy.problem.evaluators import evaluator_for
+from hifoopy.results.result import Result
+from hifoopy.search.runtime import single_thread
+from hifoopy.systems.loop import system_loop
 
 _MOST_STATES = 150
 _FINER = 5  # stability is cheap to test, so its border gets this many times the grid points

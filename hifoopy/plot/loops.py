@@ -9,17 +9,17 @@ import numpy as np
 import scipy.sparse
 
 from hifoopy._arrays import Array, ComplexArray, real_array
-from hifoopy._systems import as_statespace
-from hifoopy.measures.resolvent import Resolvent, Updated
 from hifoopy.measures.size_limit import DENSE_LIMIT
-from hifoopy.measures.sparse_spectrum import outer_spectrum
+from hifoopy.measures.sparse.resolvent import Resolvent, Updated
+from hifoopy.measures.sparse.spectrum import outer_spectrum
 from hifoopy.measures.spectrum import eigenvalues
-from hifoopy.synthesis.large.examination import sparse_loop
-from hifoopy.synthesis.loop import acting_gain, system_loop
-from hifoopy.synthesis.plant import Plant
-from hifoopy.synthesis.realisation import MOST_DENSE_STATES
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.signals import controls, measurements
+from hifoopy.problem.examination import sparse_loop
+from hifoopy.results.result import Result
+from hifoopy.systems.loop import acting_gain, system_loop
+from hifoopy.systems.plant import Plant
+from hifoopy.systems.python_control import as_statespace
+from hifoopy.systems.realisation import MOST_DENSE_STATES
+from hifoopy.systems.signals import controls, measurements
 
 _SPARSE_POLES = 20
 _MOST_SPARSE_SIGNALS = 50

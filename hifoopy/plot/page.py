@@ -13,7 +13,7 @@ from hifoopy.plot.poles import eigenvalues
 from hifoopy.plot.progress import convergence, objective_name
 from hifoopy.plot.style import INK, RED, note, plain
 from hifoopy.plot.transients import step_responses
-from hifoopy.synthesis.result import Result
+from hifoopy.results.result import Result
 
 
 def summary(result: Result, *, ax: Any = None) -> NDArray[Any]:

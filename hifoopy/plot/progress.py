@@ -11,9 +11,9 @@ from scipy.optimize import OptimizeResult
 from hifoopy._arrays import Array, real_number
 from hifoopy.plot.loops import View, require_result
 from hifoopy.plot.style import BLUE, COLOURS, GREY, INK, RED, axes, colour, finish, note, plain
-from hifoopy.synthesis.history import Trace
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.specification import stability_goal
+from hifoopy.problem.specification import stability_goal
+from hifoopy.results.result import Result
+from hifoopy.search.history import Trace
 
 # These phases minimise something other than the objective, so their values have no place on its axis.
 _PRELUDES = {"stabilize": COLOURS[4], "smooth": COLOURS[5]}

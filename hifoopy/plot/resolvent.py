@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from hifoopy._arrays import Array, ComplexArray, real_number, whole_number
+from hifoopy.goals.goal import Pseudospectral
 from hifoopy.measures import pseudospectral_abscissa, pseudospectral_radius
 from hifoopy.plot.landscape import Limits, colour_bar, interval, shades
 from hifoopy.plot.loops import views_of
 from hifoopy.plot.poles import circle, draw_boundary
 from hifoopy.plot.style import INK, RED, axes, finish, note
-from hifoopy.synthesis.goals import Pseudospectral
-from hifoopy.synthesis.result import Result
+from hifoopy.results.result import Result
 
 _MOST_STATES = 250
 

@@ -8,11 +8,11 @@ import scipy.linalg
 from matplotlib.axes import Axes
 
 from hifoopy._arrays import Array, real_number
+from hifoopy.goals.goal import Signals
 from hifoopy.plot.loops import View, period, plants_of, with_channels
 from hifoopy.plot.style import GREY, axes, colour, finish, note, plain
-from hifoopy.synthesis.goals import Signals
-from hifoopy.synthesis.result import Result
-from hifoopy.synthesis.signals import channel
+from hifoopy.results.result import Result
+from hifoopy.systems.signals import channel
 
 _MOST_STATES = 1000
 _MOST_OUTPUTS = 6

@@ -16,7 +16,7 @@ from random_plants import loop_of
 
 import hifoopy as hf
 from hifoopy._parallel import Workers
-from hifoopy.synthesis.runtime import load_kernels
+from hifoopy.search.runtime import load_kernels
 
 ENDLESS = {"order": 1, "target": 1e-9, "max_time": 60, "workers": 1}
 

@@ -13,7 +13,7 @@ from hifoopy.cli.phrases import orders_in, phrase_table
 
 @pytest.fixture
 def refused(hifoopy, monkeypatch):
-    monkeypatch.setattr("hifoopy.synthesis.solve.solve", lambda *_: pytest.fail("it began to search"))
+    monkeypatch.setattr("hifoopy._api.solve.solve", lambda *_: pytest.fail("it began to search"))
 
     def run(command, complaint):
         before = {file: file.read_bytes() for file in Path().iterdir()}

@@ -8,7 +8,7 @@ import scipy.io
 import scipy.sparse
 
 import hifoopy as hf
-from hifoopy.synthesis.plant import dense_blocks
+from hifoopy.systems.plant import dense_blocks
 
 # No two signals have the same size, so that a transposed block cannot pass. Single precision holds each entry exactly.
 BLOCKS = {

@@ -19,7 +19,7 @@ from hifoopy._arrays import dense
 from hifoopy.files import FileError
 from hifoopy.files.json_numbers import laid_out, packed, restored_array, stored_matrix, to_plain
 from hifoopy.files.limits import Budget
-from hifoopy.synthesis.plant import blocks_of
+from hifoopy.systems.plant import blocks_of
 
 VERSION_1 = Path(__file__).parent / "results" / "version-1.json"
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hifoopy as hf
-from hifoopy.synthesis.plant import dense_blocks
+from hifoopy.systems.plant import dense_blocks
 
 DATA = Path(__file__).parents[2] / "data"
 derive = SimpleNamespace(**runpy.run_path(str(DATA / "derive.py")))

@@ -10,9 +10,9 @@ from large_plants import chain, rod, sampled_rod, second_difference
 from oracles import seeds
 
 import hifoopy as hf
-from hifoopy.measures.resolvent import Resolvent, Updated
-from hifoopy.measures.sparse_hinf import LargeResponse
-from hifoopy.measures.sparse_spectrum import eigenvectors, outer_spectrum
+from hifoopy.measures.sparse.hinf import LargeResponse
+from hifoopy.measures.sparse.resolvent import Resolvent, Updated
+from hifoopy.measures.sparse.spectrum import eigenvectors, outer_spectrum
 
 PLANTS = {"rod": rod(120, drift=8), "chain": chain(60), "sampled": sampled_rod(120)}
 

@@ -1,0 +1,1 @@
+"""Riccati design, lower bounds and controller reduction."""

@@ -1,0 +1,205 @@
+"""Lower bounds on the closed-loop H∞ norm that hold for every stabilising controller, of every order.
+
+D22 plays no part: whatever a controller does with it, another does without it.
+"""
+
+import contextlib
+import functools
+import math
+
+import numpy as np
+import scipy.optimize
+from scipy.linalg import lapack
+
+from hifoopy._arrays import Array
+from hifoopy.classical.riccati import FullInformation, coupling
+from hifoopy.systems.plant import Plant
+from hifoopy.systems.realisation import (
+    MOST_DENSE_STATES,
+    Blocks,
+    balanced_blocks,
+    continuous_equivalent,
+    unit_columns,
+)
+
+_BISECTION_TOL = 2e-7
+_SWEEP_WORK = 3e8  # each frequency takes about n³ of this
+
+
+def frequency_bound(plant: Plant, frequencies: Array | None = None) -> float:
+    """The largest gain of the part of P11 that lies outside the range of P12 or the row space of P21.
+
+    It is taken at `frequencies` (rad/sample for a discrete plant; 0 and inf are allowed), or else over a sweep.
+    """
+    if not _has_bound(plant):
+        return 0.0
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        bounds = _bounds_of(plant)
+        return bounds.swept if frequencies is None else bounds.at(np.ravel(frequencies))
+    return 0.0
+
+
+def is_unreachable(plant: Plant, gamma: float) -> bool:
+    """Whether the Riccati equations prove that no controller gets the norm below `gamma`; False when in doubt."""
+    if gamma <= 0 or not _has_bound(plant):
+        return gamma <= 0
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        return _bounds_of(plant).rules_out(gamma)
+    return False
+
+
+def lower_bound(plant: Plant) -> float:
+    """The best bound that either test gives. On a regular plant it is the full-order optimum, to about 1e-6."""
+    low = frequency_bound(plant)
+    if not _has_bound(plant):
+        return low
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        low = max(low, _bounds_of(plant).h2_coupling)
+    if low == 0:
+        low = next((level for level in 1e3 ** -np.arange(-4.0, 6) if is_unreachable(plant, level)), 0.0)
+    # Only a level that is ruled out ever becomes the bound, so doubt can lower it but never raise it.
+    if low == 0 or not is_unreachable(plant, low * (1 + 1e-4)):
+        return float(low)
+    ratio = 2.0
+    while ratio < 1e30 and is_unreachable(plant, low * ratio):
+        low, ratio = low * ratio, ratio * ratio
+    while ratio > 1 + _BISECTION_TOL:
+        ratio = math.sqrt(ratio)
+        if is_unreachable(plant, low * ratio):
+            low *= ratio
+    return float(low)
+
+
+def _has_bound(plant: Plant) -> bool:
+    return plant.ndist > 0 and plant.nperf > 0 and plant.nstates + min(plant.ndist, plant.nperf) <= MOST_DENSE_STATES
+
+
+class _Untouched:
+    """The least z that any x and u can give at one frequency. It needs no inverse, so poles do no harm."""
+
+    def __init__(self, p: Blocks) -> None:
+        self.p, self.n = p, len(p.A)
+        used = p.B.any(axis=0) | p.D12.any(axis=0)
+        self.unknowns, self.nperf = self.n + int(used.sum()), len(p.C1)
+        self.unit = (np.abs(p.C1).max(initial=0.0) or 1.0) / (np.abs(p.A).max(initial=0.0) or 1.0)
+        # Eliminating x and u from these equations leaves those that tie z to w.
+        self.equations = np.zeros((self.n + self.nperf, self.unknowns + self.nperf + p.B1.shape[1]), complex, "F")
+        self.equations[: self.n, : self.unknowns] = np.hstack([p.A, p.B[:, used]])
+        self.equations[: self.n, self.unknowns + self.nperf :] = p.B1
+        self.equations[self.n :] = np.hstack([p.C1, p.D12[:, used], self.unit * np.eye(self.nperf), p.D11]) / self.unit
+        self.rounding = 1e-14 * len(self.equations) * np.abs(self.equations[:, self.unknowns + self.nperf :]).max()
+        self._diagonal = np.diag_indices(self.n)
+
+    @functools.cached_property
+    def at_infinity(self) -> float:
+        U, sigmas, _ = np.linalg.svd(unit_columns(self.p.D12))
+        beyond = U[:, np.count_nonzero(sigmas > 2e-15) :].T @ self.p.D11
+        gain = np.linalg.svd(beyond, compute_uv=False).max(initial=0.0)
+        return float(gain - 1e-14 * np.abs(self.p.D11).max() / sigmas[sigmas > 2e-15].min(initial=1.0))
+
+    def at(self, point: complex) -> float:
+        if self.unknowns >= len(self.equations):
+            return 0.0
+        equations = self.equations.copy("F")
+        equations[self._diagonal] -= point
+        ties = np.triu(lapack.zgeqrf(equations, overwrite_a=1)[0][self.unknowns :, self.unknowns :])
+        if not np.isfinite(ties).all():
+            return 0.0
+        U, sigmas, _, failed = lapack.zgesdd(ties[:, : self.nperf], full_matrices=0)
+        if failed or not sigmas[0] > 1e-8:
+            return 0.0
+        sigmas = sigmas[sigmas > 1e-8]
+        least = (U[:, : len(sigmas)] / sigmas).conj().T @ ties[:, self.nperf :]
+        _, gains, _, failed = lapack.zgesdd(least, compute_uv=0)
+        return 0.0 if failed else float(self.unit * (gains[0] - (self.rounding + 1e-14 * gains[0]) / sigmas[-1]))
+
+
+class _Bounds:
+    """What the tests of one plant share, each part worked out when first needed."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.p, self.discrete = balanced_blocks(plant), plant.discrete
+        self.sides = _Untouched(self.p), _Untouched(self.p.dual())
+
+    def at(self, frequencies: Array) -> float:
+        return max([0.0, *(self._at(omega) for omega in set(frequencies.tolist()))])
+
+    def _at(self, omega: float) -> float:
+        if math.isfinite(omega):
+            point = complex(math.cos(omega), math.sin(omega)) if self.discrete else 1j * omega
+            return max(side.at(point) for side in self.sides)
+        # In discrete time this is the first sample of the impulse response, which the norm bounds too.
+        return max(side.at_infinity for side in self.sides)
+
+    @functools.cached_property
+    def swept(self) -> float:
+        poles = np.linalg.eigvals(self.p.A).astype(complex)
+        if self.discrete:
+            poles = np.log(poles[poles != 0])
+        points = int(np.clip(_SWEEP_WORK / (len(poles) + sum(self.p.D11.shape)) ** 3, 4, 40))
+        speeds = np.abs(poles[np.abs(poles) > 1e-8 * np.abs(poles).max(initial=0.0)])
+        slow, fast = (speeds.min(), speeds.max()) if speeds.size else (1.0, 1.0)
+        resonances = np.abs(poles.imag[np.argsort(np.abs(poles.real))[: 2 * points]])
+        grid = np.concatenate([[0.0], resonances, np.geomspace(slow / 30, fast * 30, points)])
+        if self.discrete:
+            grid = np.minimum(np.concatenate([grid, np.linspace(0, np.pi, points // 2)]), np.pi)
+        grid = np.unique(grid)
+        gains = [self._at(omega) for omega in grid.tolist()]
+        top = int(np.argmax(gains))
+        best = max(0.0, gains[top], self._at(math.inf))
+        if top and gains[top] > 0:
+            span = grid[top - 1], grid[min(top + 1, len(grid) - 1)]
+            options = {"xatol": 1e-6 * (span[1] - span[0]), "maxiter": points}
+            peak = scipy.optimize.minimize_scalar(lambda omega: -self._at(omega), bounds=span, options=options)
+            best = max(best, -peak.fun)
+        return float(best)
+
+    @functools.cached_property
+    def _continuous(self) -> tuple[Blocks, float]:
+        return continuous_equivalent(self.p)[:2] if self.discrete else (self.p, 1.0)
+
+    @functools.cached_property
+    def _regular(self) -> list[tuple[FullInformation, Array]]:
+        """The sides that meet the assumptions of the Riccati test, each with the root of its H2 solution."""
+        p = self._continuous[0]
+        regular = []
+        for blocks in (p, p.dual()):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                side = FullInformation(blocks)
+                if (root := side.solve(math.inf).root) is not None and not side.has_zero_on_axis():
+                    regular.append((side, root))
+        return regular
+
+    @property
+    def h2_coupling(self) -> float:
+        """A bound, since X and Y only grow as the level falls."""
+        roots = [root for _, root in self._regular]
+        return coupling(*roots) if len(roots) == 2 else 0.0
+
+    def rules_out(self, gamma: float) -> bool:
+        if gamma <= self._at(math.inf):
+            return True
+        roots = []
+        for side, h2_root in self._regular:
+            if gamma <= side.feedthrough:
+                return gamma <= self.at(self._frequencies(np.array([math.inf])))
+            solution = side.solve(gamma)
+            if solution.indefinite:
+                return True
+            # Eigenvalues on the axis may be an effect of rounding, so the band between them must confirm it.
+            if (ends := solution.crossings).size:
+                ends = np.concatenate([[-ends[0]], ends])
+                if gamma <= self.at(self._frequencies((ends[1:] + ends[:-1]) / 2)):
+                    return True
+            roots.append(h2_root if solution.root is None else solution.root)
+        return len(roots) == 2 and gamma <= coupling(*roots)
+
+    def _frequencies(self, continuous: Array) -> Array:
+        """The plant's own frequencies for those of the Riccati equations."""
+        if not self.discrete:
+            return continuous
+        return 2 * np.arctan(continuous) if self._continuous[1] > 0 else np.pi - 2 * np.arctan(continuous)
+
+
+# A design asks about one plant many times, and a Plant cannot change.
+_bounds_of = functools.lru_cache(maxsize=4)(_Bounds)

@@ -1,0 +1,1 @@
+"""Iterative measures of systems that are too large for dense work."""

@@ -1,0 +1,1 @@
+"""The result and its report. Nothing here calls the search."""

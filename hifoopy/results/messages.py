@@ -1,0 +1,115 @@
+"""Why a design ended, in words, and what to try next."""
+
+import math
+
+import numpy as np
+
+from hifoopy.problem.assessment import Assessment
+from hifoopy.problem.specification import Specification, describe, stability_goal
+from hifoopy.problem.status import DesignStatus
+
+_ENDINGS = {
+    DesignStatus.CONVERGED: "Converged to a local minimum. More starts or a higher order may do better.",
+    DesignStatus.OPTIMAL: (
+        "Found a global optimum: the value is within 0.1 % of a lower bound that holds for every controller, or is "
+        "zero to rounding."
+    ),
+    DesignStatus.TARGET: "Reached the target.",
+    DesignStatus.STABILIZED: "Found a stabilising controller.",
+    DesignStatus.INFINITE_GAIN: (
+        "The optimum seems to lie at infinite gain, so it stopped where larger gains buy almost nothing. Set max_gain "
+        "or gain_penalty for smaller gains."
+    ),
+    DesignStatus.UNBOUNDED: (
+        "The objective seems unbounded, so it stopped at poles ten times as fast as the plant's. Set target for the "
+        "speed that you want, or max_gain to limit the gains."
+    ),
+    DesignStatus.BUDGET: "Spent its budget of evaluations while still improving. Pass this result as init to go on.",
+    DesignStatus.MAX_TIME: "Reached the time limit. Raise max_time, or pass this result as init to go on.",
+    DesignStatus.INTERRUPTED: "Interrupted. This is the best controller so far; pass it as init to go on.",
+    DesignStatus.CALLBACK: "Stopped by the callback. This is the best controller so far.",
+    DesignStatus.RUNNING: "Still searching. This is the best controller so far.",
+    DesignStatus.CHECKED: "Checked the controller as given.",
+    DesignStatus.FEEDTHROUGH: (
+        "The H2 norm is infinite: no allowed controller cancels the feedthrough D11 + D12 Dk D21 from w to z. Make "
+        "D11 zero by filtering w or z, free the entries of Dk, or use the H∞ norm."
+    ),
+}
+# A search that was cut short proves nothing about the problem, so these keep their status when it has failed.
+_CUT_SHORT = (
+    DesignStatus.MAX_TIME,
+    DesignStatus.INTERRUPTED,
+    DesignStatus.CALLBACK,
+    DesignStatus.RUNNING,
+    DesignStatus.CHECKED,
+)
+
+
+def conclude(
+    specification: Specification,
+    assessment: Assessment,
+    status: DesignStatus,
+    note: str = "",
+    missed: bool = False,
+    rigid: str = "",
+) -> tuple[DesignStatus, str]:
+    """The status and the message.
+
+    `note` is what the search has to add, `missed` tells of an unmet target, and `rigid` is from `nothing_to_tune`.
+    """
+    if status is DesignStatus.FIXED_MODE:
+        return status, note
+    if assessment.acceptable or status is DesignStatus.FEEDTHROUGH:
+        words = [
+            (status is DesignStatus.CONVERGED and rigid) or _ENDINGS[status],
+            "The target was not reached." * missed,
+        ]
+    else:
+        failure, fault, advice = _failure(specification, assessment)
+        words = [fault, _ENDINGS[status]] if status in _CUT_SHORT else [_FAILURES[failure], fault, rigid or advice]
+        status = status if status in _CUT_SHORT else failure
+    return status, " ".join(filter(None, [*words, note]))
+
+
+def nothing_to_tune(specification: Specification) -> str:
+    """The cause and the remedy, for a problem that leaves no free parameter once its H2 norms are finite."""
+    if not specification.pattern.size:
+        return "There was nothing to tune: structure fixes every entry of K. Mark the free entries with NaN."
+    order = specification.order
+    remedy = "a PI controller" if specification.pid is not None else f"a higher order (order={order + 1})"
+    return (
+        "There was nothing to tune: the H2 norm is finite only if the feedthrough D11 + D12 Dk D21 is zero, and that "
+        f"fixes every free entry of K. Try {remedy}, or use the H∞ norm."
+    )
+
+
+_FAILURES = {
+    DesignStatus.NOT_STABILIZED: "Found no stabilising controller.",
+    DesignStatus.INFEASIBLE: "Found no controller that meets the constraints; this is the least violating one.",
+    DesignStatus.FEEDTHROUGH: "",
+}
+
+
+def _failure(specification: Specification, assessment: Assessment) -> tuple[DesignStatus, str, str]:
+    """The kind of failure, what is wrong with this controller, and what to try."""
+    pattern = specification.pattern
+    remedies = [f"a higher order (order={specification.order + 1})"] * (specification.pid is None)
+    remedies += ["a freer structure"] * (pattern.basis is not None) + ["wider limits on the gains"] * pattern.bounded
+    advice = f"Try {', '.join([*remedies, 'more starts'])}, or a known controller as init."
+    if not assessment.stable:
+        if assessment.spectral == math.inf and any(np.any(plant.D22 != 0) for plant in specification.plants):
+            return DesignStatus.NOT_STABILIZED, "The loop is not well posed: I − D22 Dk is singular.", advice
+        title = stability_goal(specification.discrete).title
+        return DesignStatus.NOT_STABILIZED, f"The loop is not stable: its {title} is {assessment.spectral:.4g}.", advice
+    broken = [
+        f"constraints[{i}] ({requirement}) is violated by {violation:.4g}"
+        for i, (requirement, violation) in enumerate(
+            zip(specification.requirements, assessment.violations, strict=True)
+        )
+        if violation
+    ]
+    if broken:
+        return DesignStatus.INFEASIBLE, f"{'; '.join(broken)}.", f"Relax the bound. {advice}"
+    worst = max(zip(assessment.values, specification.objective, strict=False), key=lambda pair: pair[0])[1]
+    advice = "Check that the controller can cancel D11, or use the H∞ norm."
+    return DesignStatus.FEEDTHROUGH, f"The {describe(worst.goal)} is infinite.", advice

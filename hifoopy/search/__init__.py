@@ -1,0 +1,1 @@
+"""From starts to the best controller: stabilisation, local search, polish and termination."""

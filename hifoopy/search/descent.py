@@ -1,0 +1,90 @@
+"""From one start to a local minimum: stabilise, smooth, then lower the objective while that pays."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hifoopy.goals.goal import Hinf
+from hifoopy.nonsmooth.problem import Point
+from hifoopy.nonsmooth.status import Status, Stop, plain_interrupts
+from hifoopy.search.context import Context, Outcome, Start
+from hifoopy.search.local_search import LocalSearch
+from hifoopy.search.merit import BARRIER, DRAG
+from hifoopy.search.runtime import single_thread
+from hifoopy.search.stabilisation import place_poles, smooth, soften, stabilise
+from hifoopy.search.stagnation import Stagnation
+
+_MOST_LEGS = 20
+_FIRST_LEG = 12  # iterations; the loop changes fast at first, so the metric is soon renewed
+_RACE_TOL = 1e-4
+
+
+def descend(context: Context, start: Start) -> Outcome:
+    """Run one start of the race."""
+    return guarded(LocalSearch(context, start), _descend)
+
+
+def guarded(local: LocalSearch, work: Callable[[LocalSearch], None]) -> Outcome:
+    """Do `work`. If Ctrl-C or the deadline ends it, keep what it had reached."""
+    with np.errstate(all="ignore"), single_thread():
+        try:
+            with plain_interrupts():
+                work(local)
+        except (Stop, KeyboardInterrupt) as stop:
+            local.outcome.halt = stop.status if isinstance(stop, Stop) else Status.INTERRUPTED
+            local.check()
+    return local.outcome
+
+
+def _descend(local: LocalSearch) -> None:
+    specification, start = local.specification, local.start
+    if start.kind == "init":
+        local.check()  # so that the result is never worse than this
+        if local.latest.acceptable and local.latest.rank[2] <= local.context.target:
+            return
+    needs_stability = not specification.objective or any(term.goal.needs_stability for term in specification.terms)
+    if not specification.pattern.size or (needs_stability and not stabilise(local)):
+        if start.incumbent[0] > 0:
+            local.check()
+    elif not specification.objective and not specification.requirements:
+        local.check()
+    else:
+        if start.smooth and any(isinstance(term.goal, Hinf) for term in specification.objective):
+            smooth(local)
+        elif start.softness and not any(term.goal.needs_stability for term in specification.objective):
+            soften(local)
+        if start.softness:
+            place_poles(local)
+        lower(local, _RACE_TOL, DRAG, BARRIER, start.cost_to_beat)
+
+
+def lower(local: LocalSearch, tolerance: float, drag: float, barrier: float, incumbent: float = math.inf) -> None:
+    """Lower the objective in legs, each with a fresh metric, until a leg gains less than `tolerance`.
+
+    With a tolerance finer than the race's, two kinds of metric take turns, and both must fail.
+    """
+    context, outcome = local.context, local.outcome
+    normed = any(term.goal.needs_stability for term in local.specification.objective)
+    thorough, bold, failed = normed and tolerance < _RACE_TOL, False, False
+    for leg in range(_MOST_LEGS):
+        merit = local.objective_merit(drag, barrier)
+        stagnation = Stagnation(merit, tolerance, context.target if context.target > -math.inf else incumbent)
+        length = _FIRST_LEG * 2**leg if normed and not thorough else math.inf
+        run = local.run(merit, local.explorer, watch=stagnation, max_iter=length, bold=bold)
+        outcome.cost = cost = merit.costs[run.best.f]
+        paid = stagnation.paid(run.first, run.best)
+        if run.status is not Status.TARGET and (paid or (thorough and not failed)) and not local.spent:
+            bold, failed = thorough and not bold, not paid
+            continue
+        if cost > incumbent or (local.check() and not _rounded_across(local, run.best)) or local.spent:
+            return
+    local.check()
+
+
+def _rounded_across(local: LocalSearch, best: Point) -> bool:
+    """Whether a constraint that held in the search fails the full check. If so, aim further inside it."""
+    if best.violation <= local.slack and any(local.latest.violations) and local.slack < 1e-2:
+        local.slack *= 30
+        return True
+    return False

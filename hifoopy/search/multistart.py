@@ -1,0 +1,229 @@
+"""The race: rounds of independent starts, until they agree, a bound is met or the budget is spent.
+
+Each start depends only on the seed and on earlier rounds, and outcomes are read in order. So the answer is the
+same whatever runs them.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from hifoopy._arrays import Array
+from hifoopy._parallel import Overdue, Workers
+from hifoopy.nonsmooth.driver import Method
+from hifoopy.nonsmooth.methods import Hybrid
+from hifoopy.nonsmooth.status import Status, plain_interrupts
+from hifoopy.problem.assessment import Assessment
+from hifoopy.problem.specification import Specification
+from hifoopy.problem.status import DesignStatus
+from hifoopy.search.budget import evaluation_budget
+from hifoopy.search.context import Outcome, Start, context_for
+from hifoopy.search.descent import descend
+from hifoopy.search.history import Trace
+from hifoopy.search.orders import from_full_order, one_order_down
+from hifoopy.search.polish import polish
+from hifoopy.search.runtime import load_kernels
+from hifoopy.search.starts import Planner
+from hifoopy.search.termination import reason_to_stop
+
+_START_COST = 20  # what setting up a start costs, in evaluations
+_LEAST_SPENT = 0.35  # of the budget, before agreement ends the race: a better basin may be a small one
+_WORTH_PROCESSES = 6.0  # seconds of work that repay starting them
+_GRACE = 0.5  # seconds past the deadline in which a worker may still hand in the start that it cut short
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to search. `target` is a cost, `deadline` a reading of `time.time`, and `effort` scales the budget."""
+
+    method: Method = field(default_factory=Hybrid)
+    init: Array | None = None
+    starts: int | None = None
+    target: float = -math.inf
+    deadline: float = math.inf
+    seed: int = 0
+    workers: int | None = 1
+    executor: Any = None
+    effort: float = 1.0
+
+    @property
+    def endless(self) -> bool:
+        """Whether new starts go on until the target or the deadline is met."""
+        return self.target > -math.inf and self.deadline < math.inf and self.starts is None
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The best gain so far, checked in full, and the search that found it."""
+
+    assessment: Assessment
+    status: DesignStatus
+    history: tuple[Trace, ...]
+    starts: int
+    evaluations: int
+    done: float = 1.0  # the share of the search that is over
+    note: str = ""  # for the end of the message
+    rigid: str = ""  # why there was no parameter to tune, if there was none
+
+
+Observer = Callable[[Found], None]
+
+
+def search(specification: Specification, settings: Settings, observer: Observer | None = None) -> Found:
+    """The best gain that the race finds. `observer` sees it after each start, and may raise StopIteration."""
+    return _Multistart(specification, settings, observer).run()
+
+
+class _Multistart:
+    def __init__(self, specification: Specification, settings: Settings, observer: Observer | None) -> None:
+        self.specification, self.settings, self.observer = specification, settings, observer
+        self.budget = int(settings.effort * evaluation_budget(specification))
+        self.context = context_for(
+            specification,
+            settings.method,
+            settings.seed,
+            settings.target,
+            settings.deadline,
+            max(self.budget // 3, 300),
+        )
+        self.planner = Planner(self.context)
+        self.best: Outcome | None = None
+        self.history: list[Trace] = []
+        self.costs: list[float] = []
+        self.evaluations = self.side_evaluations = 0  # only the first count against the budget
+        self.begun = time.time()
+
+    def run(self) -> Found:
+        try:
+            with plain_interrupts():
+                status = self._race()
+                assert self.best is not None
+                if status in (None, DesignStatus.OPTIMAL) and self._is_worth_polishing():
+                    outcome, ending = polish(self.context, self.best)
+                    self._record(outcome)
+                    status = self._halt(outcome) or self._reason_to_stop() or status or ending
+        except KeyboardInterrupt:
+            if self.best is None:  # with no time at all, a descent only checks its start
+                self._record(descend(replace(self.context, deadline=0.0), next(next(self._rounds()))))
+            status = DesignStatus.INTERRUPTED
+        except Overdue:
+            status = DesignStatus.MAX_TIME
+        return self._found(status or DesignStatus.CONVERGED)
+
+    def _race(self) -> DesignStatus | None:
+        settings = self.settings
+        with (
+            Workers(settings.workers, settings.executor) as chosen,
+            Workers(-1 if settings.workers is None else 1) as spare,
+        ):
+            for starts in self._rounds():
+                workers = spare if chosen.is_local and self._is_long() else chosen
+                # Workers take seconds to start, and an executor may be busy until the time is up.
+                if not workers.are_ready(load_kernels) or (self.best is None and settings.deadline < math.inf):
+                    workers = Workers(1)
+                overdue = time.perf_counter() + settings.deadline - time.time() + _GRACE
+                outcomes = workers.map(partial(descend, self.context), starts, overdue)
+                for outcome in outcomes:
+                    improved = self._record(outcome)
+                    self.costs.append(outcome.cost)
+                    status = self._halt(outcome) or (self._reason_to_stop() if improved else None)
+                    status = self._observe() or status
+                    if status is not None or self._is_enough():
+                        return status
+        return None
+
+    def _rounds(self) -> Iterator[Iterator[Start]]:
+        """The starts of each round are made as they are needed, but all from what was known when it began."""
+        planner = self.planner
+        if self.settings.init is not None:
+            yield planner.from_init(self.settings.init)
+        yield planner.drawn(2, self.best)
+        if self.specification.order:
+            yield planner.given("reduced", from_full_order(self.specification), self.best)
+            lower = one_order_down(self.specification) if self.settings.init is None else None
+            if lower is not None:
+                yield planner.given("lower order", planner.awakened(self._search_briefly(lower)), self.best)
+        size = 4
+        while True:
+            yield planner.drawn(size, self.best)
+            # Workers fall idle at the end of each round, so a long race has long rounds.
+            size = min(2 * size, max(16, planner.planned // 2), 256)
+
+    def _search_briefly(self, specification: Specification) -> Array:
+        effort = 0.2 * self.settings.effort
+        found = search(
+            specification,
+            replace(self.settings, starts=None, target=-math.inf, workers=1, executor=None, effort=effort),
+        )
+        self.side_evaluations += found.evaluations
+        if found.status is DesignStatus.INTERRUPTED:
+            raise KeyboardInterrupt
+        return found.assessment.K
+
+    def _record(self, outcome: Outcome) -> bool:
+        self.history += outcome.traces
+        self.evaluations += outcome.evaluations
+        improved = outcome.assessment is not None and (
+            self.best is None or outcome.assessment.rank < self._assessment.rank
+        )
+        if improved:
+            self.best = outcome
+        return improved
+
+    @property
+    def _assessment(self) -> Assessment:
+        assert self.best is not None
+        assert self.best.assessment is not None
+        return self.best.assessment
+
+    def _halt(self, outcome: Outcome) -> DesignStatus | None:
+        if outcome.halt is Status.INTERRUPTED:
+            return DesignStatus.INTERRUPTED
+        return DesignStatus.MAX_TIME if outcome.halt or time.time() > self.settings.deadline else None
+
+    def _reason_to_stop(self) -> DesignStatus | None:
+        return reason_to_stop(self.context, self._assessment, heed_bound=not self.settings.endless)
+
+    def _observe(self) -> DesignStatus | None:
+        if self.observer is not None:
+            try:
+                self.observer(self._found(DesignStatus.RUNNING))
+            except StopIteration:
+                return DesignStatus.CALLBACK
+        return None
+
+    def _done(self) -> float:
+        settings = self.settings
+        timed = (time.time() - self.begun) / max(settings.deadline - self.begun, 1e-9)
+        counted = 0.0 if self.settings.endless else self.evaluations / self.budget
+        if settings.starts:
+            counted = len(self.costs) / settings.starts
+        return min(max(timed, counted), 1.0)
+
+    def _is_long(self) -> bool:
+        done, seconds = self._done(), time.time() - self.begun
+        return seconds > 0.1 * _WORTH_PROCESSES and seconds * (1 - done) > _WORTH_PROCESSES * done
+
+    def _is_enough(self) -> bool:
+        count = len(self.costs)
+        if not self.specification.pattern.size:
+            return True
+        if self.settings.starts is not None or self.settings.endless:
+            return count >= (self.settings.starts or math.inf)
+        spent = (self.evaluations + _START_COST * count) / self.budget
+        if not _LEAST_SPENT < spent < 1:
+            return spent >= 1
+        cost = self._assessment.rank[2]
+        agreeing = sum(abs(other - cost) <= 3e-3 * abs(cost) for other in self.costs)
+        return self._assessment.acceptable and agreeing >= 4 + 0.5 * count and count >= 12
+
+    def _is_worth_polishing(self) -> bool:
+        assessment, specification = self._assessment, self.specification
+        return bool(specification.objective and specification.pattern.size) and assessment.rank[2] < math.inf
+
+    def _found(self, status: DesignStatus) -> Found:
+        evaluations = self.evaluations + self.side_evaluations
+        return Found(self._assessment, status, tuple(self.history), len(self.costs), evaluations, self._done())

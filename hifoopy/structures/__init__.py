@@ -1,0 +1,1 @@
+"""The forms that a controller may take, as maps from parameters to its gain."""

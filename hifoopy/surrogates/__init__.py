@@ -1,0 +1,1 @@
+"""Cheap models to search on, each checked against the real plant."""

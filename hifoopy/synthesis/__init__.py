@@ -1,1 +1,0 @@
-"""Plants, controller structures, goals and the search for a controller."""

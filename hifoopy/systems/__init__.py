@@ -1,0 +1,1 @@
+"""Plants, the loops round them, and the one door for python-control systems."""

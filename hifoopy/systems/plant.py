@@ -1,0 +1,248 @@
+"""The generalised plant: its matrices, timebase and signal names, checked once."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from hifoopy._arrays import Array, dense, real_array, real_number, whole_number
+from hifoopy.systems.python_control import as_statespace
+
+# What the rows and the columns of each block count.
+BLOCKS = {
+    "A": ("x", "x"),
+    "B": ("x", "u"),
+    "C": ("y", "x"),
+    "B1": ("x", "w"),
+    "C1": ("z", "x"),
+    "D11": ("z", "w"),
+    "D12": ("z", "u"),
+    "D21": ("y", "w"),
+    "D22": ("y", "u"),
+}
+_MEANING = {"x": "state", "u": "control", "y": "measurement", "w": "disturbance", "z": "performance output"}
+
+
+class Plant:
+    """A linear plant with controls u, measurements y, disturbances w and performance outputs z.
+
+    ::
+
+        dx = A x  + B1 w  + B u
+         z = C1 x + D11 w + D12 u
+         y = C x  + D21 w + D22 u        the loop is closed by u = K y
+
+    Parameters
+    ----------
+    A, B, C : array_like or sparse matrix
+        A flat vector stands for a single row or column. Sparse matrices stay sparse.
+    B1, C1, D11, D12, D21, D22 : array_like or sparse matrix, optional
+        A block that is left out, empty or the scalar 0 is zero.
+    dt : float or True
+        0 for continuous time, else the sampling period (True if it is unknown).
+    inputs, outputs : sequence of str, optional
+        Names of the signals (w, u) and (z, y), in that order.
+
+    Attributes
+    ----------
+    nstates, ncon, nmeas, ndist, nperf : int
+        The sizes of x, u, y, w and z.
+
+    Examples
+    --------
+    >>> Plant([[0, 1], [0, 0]], [0, 1], [1, 0])
+    Plant(2 states, 1 control, 1 measurement, continuous time)
+    """
+
+    A: Any
+    B: Any
+    C: Any
+    B1: Any
+    C1: Any
+    D11: Any
+    D12: Any
+    D21: Any
+    D22: Any
+    dt: float
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    nstates: int
+    ncon: int
+    nmeas: int
+    ndist: int
+    nperf: int
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        C: Any,
+        B1: Any = None,
+        C1: Any = None,
+        D11: Any = None,
+        D12: Any = None,
+        D21: Any = None,
+        D22: Any = None,
+        dt: float | None = 0,
+        *,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> None:
+        given = dict(zip(BLOCKS, (A, B, C, B1, C1, D11, D12, D21, D22), strict=True))
+        for name in "ABC":
+            if given[name] is None:
+                raise TypeError(f"{name} is missing; a plant needs at least A, B and C.")
+        blocks, size = _fit_together({name: _read(name, block) for name, block in given.items() if block is not None})
+        self.__dict__.update(
+            blocks,
+            dt=_timebase(dt),
+            inputs=_names("inputs", inputs, w=size["w"], u=size["u"]),
+            outputs=_names("outputs", outputs, z=size["z"], y=size["y"]),
+            nstates=size["x"],
+            ncon=size["u"],
+            nmeas=size["y"],
+            ndist=size["w"],
+            nperf=size["z"],
+        )
+
+    @classmethod
+    def from_statespace(cls, sys: Any, nmeas: int, ncon: int) -> "Plant":
+        """Split a python-control system whose last `ncon` inputs are u and last `nmeas` outputs are y."""
+        sys = as_statespace("sys", sys)
+        return split_system(sys.A, sys.B, sys.C, sys.D, nmeas, ncon, sys.dt, sys.input_labels, sys.output_labels)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the plant runs in discrete time."""
+        return bool(self.dt)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A Plant cannot be changed; build a new one with the {name} that you want.")
+
+    def __repr__(self) -> str:
+        sizes = {"x": self.nstates, "u": self.ncon, "y": self.nmeas, "w": self.ndist, "z": self.nperf}
+        counts = [_count(size, _MEANING[signal]) for signal, size in sizes.items() if size or signal == "x"]
+        return f"Plant({', '.join(counts)}, {f'dt={self.dt}' if self.discrete else 'continuous time'})"
+
+
+def blocks_of(plant: Plant) -> dict[str, Any]:
+    """The nine matrices by name, as stored."""
+    return {name: getattr(plant, name) for name in BLOCKS}
+
+
+def dense_blocks(plant: Plant) -> dict[str, Array]:
+    """The nine matrices by name, all dense."""
+    return {name: dense(getattr(plant, name)) for name in BLOCKS}
+
+
+def split_system(
+    A: Any,
+    B: Any,
+    C: Any,
+    D: Any,
+    nmeas: int,
+    ncon: int,
+    dt: float | None = 0,
+    inputs: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+) -> Plant:
+    """The plant whose controls and measurements are the last inputs and outputs of (A, B, C, D), all 2-D."""
+    nz, nw = C.shape[0] - whole_number("nmeas", nmeas, 1), B.shape[1] - whole_number("ncon", ncon, 1)
+    if nz < 0:
+        raise ValueError(f"nmeas is {nmeas}, but the system has only {_count(C.shape[0], 'output')}; lower nmeas.")
+    if nw < 0:
+        raise ValueError(f"ncon is {ncon}, but the system has only {_count(B.shape[1], 'input')}; lower ncon.")
+    return Plant(
+        A, B[:, nw:], C[nz:], B[:, :nw], C[:nz], D[:nz, :nw], D[:nz, nw:], D[nz:, :nw], D[nz:, nw:], dt,
+        inputs=inputs, outputs=outputs,
+    )  # fmt: skip
+
+
+def _read(name: str, block: Any) -> Any:
+    if scipy.sparse.issparse(block) and block.ndim == 2:
+        matrix = scipy.sparse.csr_array(block, copy=True)
+        matrix.data = real_array(name, matrix.data)
+        return matrix
+    array = real_array(name, block)
+    if array.ndim > 2:
+        raise ValueError(f"{name} has {array.ndim} dimensions; give a matrix.")
+    return array
+
+
+def _fit_together(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, int]]:
+    """Give every block its full shape, and find the size of each signal."""
+    size: dict[str, int] = {}
+    source: dict[str, str] = {}
+    blocks: dict[str, Any] = {}
+    for name, block in given.items():
+        optional = name not in ("A", "B", "C")
+        if optional and block.ndim == 0 and block == 0:
+            continue
+        if 0 in block.shape:
+            # The matrices of a plant with no states are empty, yet their shapes may still count signals.
+            counted = block.ndim == 2 and max(block.shape) > 0 and size.get("x") == 0 and "x" in BLOCKS[name]
+            if name == "A":
+                block = np.zeros((0, 0))
+            elif not counted or block.shape[BLOCKS[name].index("x")]:
+                continue
+        if block.ndim < 2:
+            block = _upright(name, block.ravel(), size)
+        if name == "A" and block.shape[0] != block.shape[1]:
+            raise ValueError(f"A must be square, but it is {block.shape[0]}×{block.shape[1]}.")
+        for signal, length, side in zip(BLOCKS[name], block.shape, ("row", "column"), strict=True):
+            source.setdefault(signal, name)
+            if size.setdefault(signal, length) != length:
+                raise ValueError(
+                    f"{name} is {block.shape[0]}×{block.shape[1]}, but it needs {_count(size[signal], side)}: one for "
+                    f"each {_MEANING[signal]} that {source[signal]} has. Check {name}; it may be transposed."
+                )
+        blocks[name] = block
+    for name, signal in (("B", "u"), ("C", "y")):
+        if not size.get(signal) or (size["x"] and name not in blocks):
+            raise ValueError(f"{name} is empty; a plant needs at least one {_MEANING[signal]}.")
+    size = {"w": 0, "z": 0} | size
+    sparse = scipy.sparse.issparse(blocks["A"])
+    for name, (rows, columns) in BLOCKS.items():
+        if name not in blocks:
+            shape = (size[rows], size[columns])
+            # With a disturbance and an output for each state, a dense zero block would dwarf a sparse plant.
+            blocks[name] = scipy.sparse.csr_array(shape) if sparse and name == "D11" else np.zeros(shape)
+        if isinstance(blocks[name], np.ndarray):
+            blocks[name].flags.writeable = False
+    return blocks, size
+
+
+def _upright(name: str, vector: Array, size: dict[str, int]) -> Array:
+    """A flat vector as the single row or column that fits the sizes known so far."""
+    rows, columns = (size.get(signal) for signal in BLOCKS[name])
+    if rows == 1 and columns in (None, len(vector)):
+        return vector[None, :]
+    if columns == 1 or rows == len(vector) or (columns is None and rows is not None):
+        return vector[:, None]
+    return vector[None, :]
+
+
+def _timebase(dt: Any) -> float:
+    if dt is None or isinstance(dt, bool | np.bool_):
+        return True if dt else 0
+    period = real_number("dt", dt, least=0)
+    if math.isinf(period):
+        raise ValueError("dt is infinite; give 0 for continuous time, or the sampling period.")
+    return period or 0
+
+
+def _names(argument: str, given: Sequence[str] | None, **counts: int) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{signal}[{i}]" for signal, count in counts.items() for i in range(count))
+    if isinstance(given, str) or not isinstance(given, Sequence) or not all(isinstance(name, str) for name in given):
+        raise TypeError(f"{argument} must be a list of signal names.")
+    if len(given) != sum(counts.values()) or len(set(given)) != len(given):
+        wanted = " and then ".join(_count(count, _MEANING[signal]) for signal, count in counts.items())
+        raise ValueError(f"{argument} must name {wanted}, each once; got {list(given)}.")
+    return tuple(given)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
