@@ -7,15 +7,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hifoopy.files.decimal_mark import Table, settle
 from hifoopy.files.errors import AmbiguousCommaError, FileError, naming
-from hifoopy.files.folder import name_of, read_folder
-from hifoopy.files.json_text import read_json
+from hifoopy.files.formats.decimal_mark import Table, settle
+from hifoopy.files.formats.folder import name_of, read_folder
+from hifoopy.files.formats.json_text import read_json
+from hifoopy.files.formats.mat5 import is_mat4, is_mat5, read_mat4, read_mat5
+from hifoopy.files.formats.mat73 import is_mat73, read_mat73
+from hifoopy.files.formats.npz import read_npy, read_npz
+from hifoopy.files.formats.octave import is_octave, read_octave
 from hifoopy.files.limits import MAX_BINARY_BYTES, MAX_TEXT_BYTES, Budget, check_limit
-from hifoopy.files.mat5 import is_mat4, is_mat5, read_mat4, read_mat5
-from hifoopy.files.mat73 import is_mat73, read_mat73
-from hifoopy.files.npz import read_npy, read_npz
-from hifoopy.files.octave import is_octave, read_octave
 from hifoopy.files.text import decode
 from hifoopy.files.values import Variables
 

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import hifoopy as hf
 from hifoopy.files import read_variables
-from hifoopy.files.decimal_mark import Table
+from hifoopy.files.formats.decimal_mark import Table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hifoopy.files.errors import AmbiguousCommaError, FileError
-from hifoopy.files.table import Reading, read_table
+from hifoopy.files.formats.table import Reading, read_table
 from hifoopy.files.values import Variables
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from hifoopy.files import values
-from hifoopy.files.decimal_mark import Table, settle
 from hifoopy.files.errors import FileError, Unreadable
+from hifoopy.files.formats.decimal_mark import Table, settle
+from hifoopy.files.formats.npz import read_npy
+from hifoopy.files.formats.octave import is_octave, read_octave
 from hifoopy.files.limits import MAX_TEXT_BYTES, MAX_VARIABLES, Budget, check_limit
-from hifoopy.files.npz import read_npy
-from hifoopy.files.octave import is_octave, read_octave
 from hifoopy.files.text import decode
 from hifoopy.files.values import Variables
 
