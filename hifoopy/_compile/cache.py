@@ -30,10 +30,14 @@ _SEAL_BYTES = hashlib.sha256().digest_size
 _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")  # these change machine code
 _PATIENCE = 90.0  # seconds to wait for another process's compiler, which may have been suspended
 _POLL = 0.05  # seconds
+_VERSIONS_KEPT = 10  # of a kernel: installations that share a folder would evict each other's if there were few
 
 
 class KernelCache(NullCache):
-    """A file for each signature of a kernel: a seal, then the code. A stale or damaged file has the wrong seal."""
+    """A file for each version and signature of a kernel: a seal, then the code. A damaged file has the wrong seal.
+
+    Names depend on the code alone, not on where it is installed, so installations can share a folder.
+    """
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
@@ -42,6 +46,8 @@ class KernelCache(NullCache):
         """The compiled kernel, or None if no folder has a sound copy."""
         for path in self._paths(signature):
             if (code := self._read(path)) is not None:
+                with contextlib.suppress(OSError):
+                    os.utime(path)  # so that it is not evicted
                 context.refresh()
                 return CompileResult._rebuild(context, *pickle.loads(code))
         return None
@@ -57,6 +63,7 @@ class KernelCache(NullCache):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 draft.write_bytes(self._seal(code) + code)
                 draft.replace(path)
+                _evict_other_versions(path)
                 return
             except OSError as error:
                 _LOG.info("hifoopy could not keep a compiled kernel: %s", error)
@@ -94,17 +101,23 @@ class KernelCache(NullCache):
     def _paths(self, signature: Any) -> list[Path]:
         """Where Numba would look: in NUMBA_CACHE_DIR or else beside the source, and then in the user's cache."""
         function = self._kernel.py_func
-        source = Path(function.__code__.co_filename).absolute()
         processor = self._kernel.targetctx.codegen().magic_tuple()
-        name = f"{source.stem}.{function.__name__}-{_tag(signature, processor, sys.implementation.cache_tag)}.nbc"
-        own = f"{source.parent.name}_{_tag(str(source.parent))}"
+        variant = _tag(signature, processor, sys.implementation.cache_tag)
+        name = f"{function.__module__}.{function.__name__}-{variant}-{_tag(self._origin)}.nbc"
         chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        first = Path(chosen, own) if chosen else source.parent / "__pycache__"
-        return [first / name, Path(AppDirs("numba", appauthor=False).user_cache_dir, own, name)]
+        first = Path(chosen, "hifoopy") if chosen else Path(function.__code__.co_filename).parent / "__pycache__"
+        return [first / name, Path(AppDirs("numba", appauthor=False).user_cache_dir, "hifoopy", name)]
 
 
 def _tag(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+def _evict_other_versions(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        versions = path.parent.glob(f"{path.name.rpartition('-')[0]}-*.nbc")
+        for old in sorted(versions, key=os.path.getmtime)[:-_VERSIONS_KEPT]:
+            old.unlink()
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import errno
 import importlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -96,7 +97,23 @@ def test_a_kernel_is_renewed_just_when_its_code_changes(toy, name, old, new, exp
     assert toy.run() == (113, False)
     toy.edit(name, old, new)
     assert toy.run() == expected
+
+
+def test_old_versions_are_evicted(toy, monkeypatch):
+    monkeypatch.setattr(cache, "_VERSIONS_KEPT", 1)
+    toy.run()
+    toy.edit("callee", "100.0", "200.0")
+    assert [toy.run(), toy.run()] == [(213, False), (213, True)]
     assert len(list(toy.folder.glob("__pycache__/*"))) == 1
+
+
+def test_installations_share_a_chosen_folder(toy, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "shared"))
+    toy.run()
+    shutil.copytree(toy.folder, tmp_path / "elsewhere" / "toy")
+    monkeypatch.syspath_prepend(tmp_path / "elsewhere")
+    assert toy.run() == (113, True)
+    assert "elsewhere" in sys.modules["toy"].__file__
 
 
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda b: b[:-99], lambda b: b[:999] + bytes(99) + b[1098:]])
