@@ -21,13 +21,18 @@ def random_stable(rng, discrete=False, most_states=8):
     return control.ss(A, rng.standard_normal((n, inputs)), rng.standard_normal((outputs, n)), D, float(discrete))
 
 
+def is_unstable(system):
+    poles = np.linalg.eigvals(system.A)
+    return bool((abs(poles) >= 1).any() if system.isdtime(strict=True) else (poles.real >= 0).any())
+
+
 def swept_hinf(system):
     """The larger of SLICOT's value and a dense, refined sweep; inf if the system is not stable."""
     A, B, C, D, discrete = system.A, system.B, system.C, system.D, system.isdtime(strict=True)
     if not len(A):
         return np.linalg.norm(D, 2)
     poles = np.linalg.eigvals(A)
-    if (abs(poles).max() >= 1) if discrete else (poles.real.max() >= 0):
+    if is_unstable(system):
         return np.inf
 
     def gains(omegas):
@@ -48,7 +53,10 @@ def swept_hinf(system):
 
 
 def lyapunov_h2(system):
+    """inf if the system is not stable, where the Lyapunov equation still has a solution that means nothing."""
     A, B, C, D = system.A, system.B, system.C, system.D
+    if is_unstable(system):
+        return np.inf
     if system.isdtime(strict=True):
         return np.sqrt(np.trace(C @ scipy.linalg.solve_discrete_lyapunov(A, B @ B.T) @ C.T) + np.sum(D * D))
     return np.sqrt(abs(np.trace(C @ scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T) @ C.T)))

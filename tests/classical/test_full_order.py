@@ -1,7 +1,7 @@
 import control
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from oracles import lyapunov_h2, seeds, swept_hinf
 from random_plants import awkward_plants, changed, loop_of, regular_plant
 
@@ -12,7 +12,8 @@ both_timebases = pytest.mark.parametrize("dt", [0, 1])
 
 
 @both_timebases
-@given(seeds)
+@given(seed=seeds)
+@example(seed=15268540)  # so fragile a loop that the change makes it unstable
 def test_no_change_improves_the_lqg_controller(dt, seed):
     rng = np.random.default_rng(seed)
     plant = regular_plant(rng, dt, most_states=2)
