@@ -11,8 +11,8 @@ from typing import Any
 import hifoopy as hf
 from hifoopy.cli import measures, outputs
 from hifoopy.cli.console import BAD_INPUT, DONE, NOT_ACCEPTABLE, show, tell
+from hifoopy.cli.design_arguments import DesignArguments
 from hifoopy.cli.options import SEARCH_KEYS, Options, options_from
-from hifoopy.cli.problem import Problem
 from hifoopy.files.errors import FileError
 from hifoopy.files.json_numbers import to_plain
 from hifoopy.problem.specification import STABILIZE, specify
@@ -27,10 +27,10 @@ _SECONDS_TO_CONNECT = 10
 def run(flags: Options) -> int:
     """Carry out a command, and return its exit status."""
     options = options_from(flags)
-    return (_design if options["command"] == "design" else _check)(options, Problem(options))
+    return (_design if options["command"] == "design" else _check)(options, DesignArguments(options))
 
 
-def _design(options: Options, problem: Problem) -> int:
+def _design(options: Options, problem: DesignArguments) -> int:
     if "epsilon" in options and not problem.epsilon_used:
         raise ValueError("epsilon is given, but no goal is pseudoabscissa or pseudoradius; add one, or leave it out.")
     orders = options.get("orders", [options.get("order", 0)])
@@ -51,7 +51,7 @@ def _design(options: Options, problem: Problem) -> int:
     )
 
 
-def _check(options: Options, problem: Problem) -> int:
+def _check(options: Options, problem: DesignArguments) -> int:
     outputs.require_outputs([], options.get("plot"), [], problem.inputs)
     objective = problem.objective or _saved_objective(options, problem)
     result = hf.check(problem.plants, options["controller"], objective, constraints=problem.constraints)
@@ -61,7 +61,7 @@ def _check(options: Options, problem: Problem) -> int:
     return _finish(options, [result], fields, ("Measures", measures.measures_grid(found, names)))
 
 
-def _saved_objective(options: Options, problem: Problem) -> Any:
+def _saved_objective(options: Options, problem: DesignArguments) -> Any:
     """What a saved controller was designed for, if it is one objective for all plants and it fits these ones."""
     with contextlib.suppress(ValueError):
         saved = hf.load_result(options["controller"])

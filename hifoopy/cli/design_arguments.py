@@ -13,7 +13,7 @@ from hifoopy.problem.specification import STABILIZE
 from hifoopy.systems.plant import Plant
 
 
-class Problem:
+class DesignArguments:
     """The arguments that `design` and `check` share.
 
     Attributes
