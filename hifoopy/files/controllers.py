@@ -12,9 +12,11 @@ from hifoopy._arrays import Array, real_array
 from hifoopy.files.errors import FileError, Unreadable, decoding, naming
 from hifoopy.files.json_numbers import restored_array
 from hifoopy.files.limits import Budget
-from hifoopy.files.plant_names import export_advice, refuse_hidden_timing
+from hifoopy.files.plant_names import export_advice
 from hifoopy.files.plants import assemble, stated_timebase
+from hifoopy.files.remarks import keep_remarks_about, remark, warning_of_remarks
 from hifoopy.files.results import require_result, saved_document
+from hifoopy.files.timing import check_timing, compare_labels
 from hifoopy.files.values import Variables, as_matrix, is_numeric
 from hifoopy.files.variables import as_path, built_from
 from hifoopy.files.writing import write_atomically
@@ -71,7 +73,7 @@ def read_controller(path: str | os.PathLike[str], fitted: Callable[[Controller],
     `fitted` gives K for the plant at hand, or refuses a controller that does not fit it.
     """
     path = as_path(path)
-    with naming(path):
+    with warning_of_remarks(path), naming(path):
         if (document := saved_document(path)) is None:
             return built_from(path, lambda variables: fitted(_from_variables(variables)))
         with decoding("saved result"):
@@ -89,6 +91,11 @@ def _from_variables(variables: Variables) -> Controller:
         names = ", ".join(list(variables)[:12]) or "nothing"
         raise FileError(f"a controller needs one matrix named K, or four named a, b, c and d, but it holds {names}.")
     name, value = candidates[0], variables[candidates[0]]
+    rivals = [other for other in variables if other.lower() in ("ak", "dk") or other in ("a", "d")]
+    if gains == ["k"]:  # as likely a stiffness
+        rivals = [other for other in variables if other != name and _could_be_controller(variables[other])]
+    if rivals := [other for other in rivals if other not in ("Ts", "dt")]:
+        remark(f"{name} is taken as the controller, and not {', '.join(rivals[:6])}")
     if isinstance(value, dict):
         return _from_variables({key: variables[key] for key in ("Ts", "dt") if key in variables} | value)
     if isinstance(value, Unreadable) and value.is_model:
@@ -99,9 +106,11 @@ def _from_variables(variables: Variables) -> Controller:
 def _from_gain(name: str, variables: Variables, order: int | None) -> Controller:
     """Without its order, a controller for a plant with more signals could pass as one with more states."""
     K, dt = real_array(name, as_matrix(name, variables[name])), stated_timebase(variables)
-    for other, value in variables.items():
-        if other != name:
-            refuse_hidden_timing(other, value, has_timebase=dt is not None)
+    others = {other: value for other, value in variables.items() if other != name}
+    for other, value in others.items():
+        check_timing(other, value, has_timebase=dt is not None)
+    compare_labels(others, dt)
+    keep_remarks_about([name, "dt", "Ts"])
     # Many formats cannot tell a row from a column.
     return Controller(K.ravel(), None, dt) if K.ndim < 2 or 1 in K.shape else Controller(K, order, dt)
 
@@ -131,5 +140,7 @@ def _from_system(variables: Variables) -> Controller:
     if all(0 in as_matrix(name, system[name]).shape for name in "ABC" if name in system):
         return _from_gain("D", system, 0)
     system["D22"] = system.pop("D")
+    if "e" in system and "a" in variables and "E" not in system:
+        system["E"] = system.pop("e")
     blocks = dense_blocks(assemble(system, None, None, None)[0])
     return Controller(np.block([[blocks["A"], blocks["B"]], [blocks["C"], blocks["D22"]]]), len(blocks["A"]), dt)

@@ -18,6 +18,10 @@ class UnwritableError(FileError, OSError):
     """A file cannot be written."""
 
 
+class OutOfMemoryError(FileError, MemoryError):
+    """A file does not fit in the memory that is free."""
+
+
 class AmbiguousCommaError(FileError):
     """A comma in a table may be a decimal mark or may separate numbers."""
 
@@ -42,6 +46,11 @@ def naming(path: Path) -> Iterator[None]:
         yield
     except FileError as error:
         raise type(error)(f"{path}: {error}") from None
+    except MemoryError:
+        raise OutOfMemoryError(
+            f"{path}: there is not enough memory to read it; free some, or save only the matrices that are needed, "
+            "and large ones as sparse matrices."
+        ) from None
     except (FileNotFoundError, NotADirectoryError):
         raise MissingFileError(f"{path}: there is no such file or folder; check the path.") from None
     except OSError as error:
@@ -55,7 +64,9 @@ def decoding(kind: str) -> Iterator[None]:
     """Report any failure to decode binary data as damage. Libraries raise all sorts of exceptions for it."""
     try:
         yield
-    except FileError:
+    except (FileError, MemoryError):
         raise
     except Exception as error:
+        if "memory allocation failed" in str(error).lower():  # as HDF5 puts it
+            raise MemoryError from None
         raise FileError(f"this {kind} is damaged or cut short ({error}); save or copy it again.") from None

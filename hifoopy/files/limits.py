@@ -31,7 +31,12 @@ class Budget:
     """What one file has asked for so far, so that many modest requests cannot add up to a huge one."""
 
     def __init__(self) -> None:
-        self._entries = self._variables = 0
+        self._entries = self._variables = self._inflated = 0
+
+    def inflated(self, size: int) -> None:
+        """Count bytes that are stored compressed."""
+        self._inflated += size
+        check_limit(self._inflated, MAX_BINARY_BYTES, "bytes once decompressed")
 
     def variable(self, depth: int) -> None:
         """Count one variable, field or cell."""

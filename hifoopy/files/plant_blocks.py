@@ -8,10 +8,12 @@ import scipy.sparse
 from hifoopy._arrays import dense
 from hifoopy.files.errors import FileError
 from hifoopy.files.limits import MAX_ENTRIES, MAX_SIGNALS, check_limit
+from hifoopy.files.remarks import remark
 from hifoopy.files.values import Variables, is_zero
 from hifoopy.systems.plant import BLOCKS, Plant, split_system
 
 _WHOLE = ("A", "B", "C", "D")
+_CHANNELS = ("B1", "C1", "D11", "D12", "D21")
 # The blocks from u to y have two names each: COMPleib's or the whole system's, and HIFOO's.
 _TWINS = {"B": "B2", "C": "C2", "D": "D22"}
 
@@ -21,15 +23,29 @@ def build_plant(matrices: Variables, nmeas: int | None, ncon: int | None, **labe
     for name in ("B", "C"):
         if name not in matrices and _TWINS[name] not in matrices:
             raise FileError(f"{name} (or {_TWINS[name]}) is missing; a plant needs at least A, B and C.")
+    if 0 in matrices["A"].shape:
+        for name in ("B", "B2", "B1", "C", "C2", "C1"):
+            if name in matrices and 0 not in matrices[name].shape and not _says_nothing(matrices[name]):
+                raise FileError(f"A is empty, but {name} is not; save A again, with a row and a column for each state.")
     extra = [name for name in matrices if name not in _WHOLE]
     in_blocks = "B2" in extra or "C2" in extra or not all(_says_nothing(matrices[name]) for name in extra)
     if not in_blocks and (nmeas or ncon or ("D" in matrices and not extra)):
-        return _from_whole(matrices, nmeas, ncon, labels)
+        plant = _from_whole(matrices, nmeas, ncon, labels)
+        if plant.ndist or plant.nperf:
+            _remark_on_zeros(["D"], matrices)
+        return plant
     plant = _from_blocks(matrices, labels)
     for name, given, actual in (("nmeas", nmeas, plant.nmeas), ("ncon", ncon, plant.ncon)):
         if given not in (None, actual):
             raise FileError(f"{name} is {given}, but the plant's blocks make it {actual}; leave {name} out.")
+    # To give no D22 is the usual way to say that there is none.
+    _remark_on_zeros([name for name in _CHANNELS if 0 not in getattr(plant, name).shape], matrices)
     return plant
+
+
+def _remark_on_zeros(names: list[str], matrices: Variables) -> None:
+    if absent := [name for name in names if name not in matrices or 0 in matrices[name].shape]:
+        remark(f"absent or empty, and so taken as zero: {', '.join(absent)} (give 0 for a block that is zero)")
 
 
 def _says_nothing(matrix: Any) -> bool:
@@ -97,6 +113,8 @@ def _shaped(given: Variables) -> Variables:
         if 0 not in block.shape:
             block = block if block.ndim == 2 else np.atleast_2d(block)
             if 1 in block.shape and not fits(signals, block.shape) and fits(signals, block.shape[::-1]):
+                if given[name].ndim == 2:
+                    remark(f"{name} is {block.shape[0]}×{block.shape[1]}, which does not fit, so it is transposed")
                 block = block.T
         if block.ndim == 2:
             size = {signal: length for signal, length in zip(signals, block.shape, strict=True) if length} | size

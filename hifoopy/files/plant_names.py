@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hifoopy.files.errors import FileError, Unreadable
-from hifoopy.files.values import Variables, is_numeric, is_zero
+from hifoopy.files.remarks import remark
+from hifoopy.files.timing import check_timing, suggests_timing
+from hifoopy.files.values import Variables, bare_name, is_numeric, is_zero
 from hifoopy.systems.plant import BLOCKS
 
 MATRICES = (*BLOCKS, "B2", "C2", "D", "E")
@@ -20,8 +22,6 @@ _KNOWN = {name.lower(): name for name in (*MATRICES, "dt", "Ts", "nmeas", "ncon"
     "tsam": "Ts",
 }
 # These are matched against a name in lower case, without its punctuation.
-_DELAY = re.compile(r".*(del[ae]?y|dealy|deadtime|latency).*|(input|output|io|time)?lags?|tau\d?|td")
-_TIMEBASE = re.compile(r".*(sampl|discrete|timestep|timebase).*|period|fs|st|deltat|tsamp|(dt|ts).?")
 _MATRIX = re.compile(r"[a-e][\dlio]{1,3}|[a-d][wuzyd]{1,2}|([a-e])\1\d*|\d+[a-e]\d*|(mat(rix)?)?[a-e]\d*(mat(rix)?)?")
 _DESCRIPTOR = re.compile(r"descriptor.*|massmatrix")
 
@@ -46,10 +46,30 @@ def sort_variables(variables: Variables, *, timebase_given: bool) -> Sorted:
             raise FileError(f"both {found.spelling[ours]} and {name} could be the plant's {ours}; keep only one.")
         elif value is not None:
             found.used[ours], found.spelling[ours] = value, name
+        elif ours not in ("nmeas", "ncon", "inputs", "outputs"):
+            remark(f"{name} is null, which is taken to mean that there is no {name}")
+    _remark_on_case(found)
     has_timebase = timebase_given or "dt" in found.used or "Ts" in found.used
     for name, value in found.unused.items():
         _check_unused(name, value, has_timebase)
     return found
+
+
+def _remark_on_case(found: Sorted) -> None:
+    """Beside A, a workspace's d may be a damping, its e an error and its ts a settling time."""
+    style = found.spelling.get("A", "A")
+    for ours, theirs in found.spelling.items():
+        value = found.used[ours]
+        if ours in MATRICES:
+            odd = theirs.isupper() != style.isupper()
+        else:
+            odd = ours in ("dt", "Ts") and theirs not in (ours, "tsam") and not (theirs + style).islower()
+        if odd and not is_zero(value):
+            meaning = f"the matrix {ours}" if ours in MATRICES else "the sampling period"
+            remark(
+                f"{theirs} is taken as {meaning}; if it is something else, remove it, and if not, name it "
+                f"{ours.lower() if ours in MATRICES and style.islower() else ours}"
+            )
 
 
 def worth_a_warning(value: Any) -> bool:
@@ -126,33 +146,16 @@ def _no_plant(variables: Variables) -> str:
     )
 
 
-def refuse_hidden_timing(name: str, value: Any, has_timebase: bool) -> None:
-    """Refuse an unused variable that looks like a delay, or like a sampling period that would be missed."""
-    bare = _bare(name)
-    if _DELAY.fullmatch(bare) and not is_zero(value):
-        raise FileError(
-            f"{name} looks like a delay, which a model here cannot hold. Approximate it by states first (pade or "
-            "absorbDelay in MATLAB), or remove it from the file."
-        )
-    says_discrete = isinstance(value, str) and value.strip().lower() == "discrete"
-    if not has_timebase and (says_discrete or (_TIMEBASE.fullmatch(bare) and not is_zero(value))):
-        raise FileError(f"{name} suggests discrete time; give the sampling period as dt (0 for continuous time).")
-
-
-def _bare(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())[:100]
-
-
 def _check_unused(name: str, value: Any, has_timebase: bool) -> None:
-    refuse_hidden_timing(name, value, has_timebase)
-    if guess := _meant(name, _bare(name)):
+    check_timing(name, value, has_timebase)
+    if guess := _meant(name, bare_name(name)):
         raise FileError(f"{name} is not a name that a plant uses. Rename it ({guess}), or remove it from the file.")
     if isinstance(value, dict):
         for field, inner in value.items():
             # Single letters are too common among a model's parameters to count.
             if len(field) > 1 and field.lower() in _KNOWN and not is_zero(inner):
                 raise FileError(f"{name}.{field} lies apart from A, B and C; move it beside them, or remove it.")
-            if isinstance(inner, dict) or _DELAY.fullmatch(field.lower()) or _TIMEBASE.fullmatch(field.lower()):
+            if isinstance(inner, dict) or suggests_timing(field):
                 _check_unused(field, inner, has_timebase)
 
 

@@ -2,17 +2,18 @@
 
 import math
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 
 from hifoopy._arrays import real_array, real_number, whole_number
 from hifoopy.files.descriptor import absorb
-from hifoopy.files.errors import FileError, naming
+from hifoopy.files.errors import FileError, Unreadable, naming
 from hifoopy.files.plant_blocks import build_plant
 from hifoopy.files.plant_names import MATRICES, Sorted, sort_variables, worth_a_warning
+from hifoopy.files.remarks import keep_remarks_about, remark, warning_of_remarks
 from hifoopy.files.results import FORMAT
+from hifoopy.files.timing import compare_labels
 from hifoopy.files.values import Variables, as_matrix
 from hifoopy.files.variables import as_path, built_from
 from hifoopy.systems.plant import Plant
@@ -46,19 +47,23 @@ def load_plant(
     Warns
     -----
     UserWarning
-        If the file holds other numbers, which are not used.
+        If the file holds other numbers, which are not used, or if anything had to be guessed, converted or taken
+        as zero.
     """
     path = as_path(path)
     nmeas = None if nmeas is None else whole_number("nmeas", nmeas, 1)
     ncon = None if ncon is None else whole_number("ncon", ncon, 1)
     if dt is not None and not isinstance(dt, bool):
         dt = _period("dt", real_number("dt", dt))
-    with naming(path):
-        plant, unused = built_from(path, lambda variables: assemble(variables, nmeas, ncon, dt))
-    if unused:
-        names = ", ".join(unused[:20]) + (", ..." if unused[20:] else "")
-        warnings.warn(f"{path}: not part of the plant, and so not used: {names}.", stacklevel=2)
-    return plant
+
+    def build(variables: Variables) -> Plant:
+        plant, unused = assemble(variables, nmeas, ncon, dt)
+        if unused:
+            remark(f"not part of the plant, and so not used: {', '.join(unused[:20])}{', ...' if unused[20:] else ''}")
+        return plant
+
+    with warning_of_remarks(path), naming(path):
+        return built_from(path, build)
 
 
 def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: float | None) -> tuple[Plant, list[str]]:
@@ -78,6 +83,8 @@ def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: floa
         inputs=_signal_names(found, "inputs"),
         outputs=_signal_names(found, "outputs"),
     )
+    keep_remarks_about(found.spelling.values())
+    compare_labels(found.unused, plant.dt)
     # COMPleib lists the sizes beside the matrices.
     sizes = {"nx": plant.nstates, "nu": plant.ncon, "ny": plant.nmeas, "nw": plant.ndist, "nz": plant.nperf}
     unused = [
@@ -133,6 +140,8 @@ def _timebase(found: Sorted, argument: float | None) -> float:
             claims[f"the file's {name}"] = found.used[name]
         elif (number := _scalar(found, name)) is not None:
             claims[f"the file's {name}"] = _period(name, number)
+        elif name in found.used and argument is None:
+            remark(f"{found.spelling[name]} is empty, so it is not used")
     periods = {float(claim) for claim in claims.values() if claim is not True}
     unknown = any(claim is True for claim in claims.values())
     if len(periods) > 1 or (unknown and 0 in periods):
@@ -144,7 +153,13 @@ def _timebase(found: Sorted, argument: float | None) -> float:
 def _signal_names(found: Sorted, name: str) -> Any:
     names = found.used.get(name)
     names = [names] if isinstance(names, str) else names
+    if isinstance(names, Unreadable):
+        raise FileError(
+            f"{found.spelling[name]} {names.reason}; save the names as a cell array of text (cellstr in MATLAB)."
+        )
     # MATLAB's models have an empty name for each signal that the user did not name.
     if isinstance(names, list) and any(isinstance(label, str) and not label for label in names):
+        if any(isinstance(label, str) and label for label in names):
+            remark(f"{found.spelling[name]} leaves some signals without a name, so none of its names is used")
         return None
     return names

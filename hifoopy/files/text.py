@@ -4,6 +4,7 @@ import codecs
 import re
 
 from hifoopy.files.errors import FileError
+from hifoopy.files.remarks import remark
 
 # The mark of UTF-32-LE starts with that of UTF-16-LE, so it comes first.
 _MARKS = {
@@ -30,11 +31,16 @@ _NUMBER = {
     ",": rf"[-+]?(?:(?:[1-9]\d?\d?(?:[.'’]\d{{3}})++|\d++)(?:,\d++)?{_EXPONENT}|{_SPECIAL})",
 }
 _MATCH = {mark: re.compile(pattern, re.ASCII | re.IGNORECASE).fullmatch for mark, pattern in _NUMBER.items()}
+_MATCH_LINES = {
+    mark: re.compile(rf"(?:{pattern}\n)*+", re.ASCII | re.IGNORECASE).fullmatch for mark, pattern in _NUMBER.items()
+}
+# Over these characters, float() accepts just what the patterns do, and is several times faster.
+_SIMPLE = {".": re.compile(r"[-+0-9eE.\n]*+").fullmatch, ",": re.compile(r"[-+0-9eE\n]*+").fullmatch}
 _FOR_FLOAT = {".": str.maketrans("dD", "ee", ",'’"), ",": str.maketrans("dD,", "ee.", ".'’")}
 
 
-def decode(data: bytes) -> str:
-    """The text in `data`, with \\n for every line end."""
+def decode(data: bytes, *labels: str) -> str:
+    """The text in `data`, with \\n for every line end. A wrong code page would spoil the variables `labels`."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     head = data[:1024]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:
@@ -44,13 +50,16 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         # Digits and separators are the same in every legacy code page, so the guess can only affect labels.
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        if labels:
+            remark("the text is not UTF-8, so the names of signals are read as Windows-1252; save it as UTF-8", *labels)
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if re.search(r"[\0-\x08]", text):
         raise FileError(
             "it is damaged, or in a format that cannot be read; save it as a MAT-file (save -v7 in MATLAB or Octave), "
             "as .npz or .json, or as a folder of CSV files."
         )
-    text = re.sub(r"\r\n?|[\x85\u2028\u2029]", "\n", text)
+    for line_end in ("\r\n", "\r", "\x85", "\u2028", "\u2029"):
+        text = text.replace(line_end, "\n")
     fenced = _FENCED.fullmatch(text.strip())
     return "\n" + fenced[1] if fenced else text
 
@@ -63,3 +72,14 @@ def plain(text: str) -> str:
 def parse_number(word: str, mark: str = ".") -> float | None:
     """The number that `word` spells with this decimal mark, or None."""
     return float(word.translate(_FOR_FLOAT[mark])) if _MATCH[mark](word) else None
+
+
+def parse_numbers(words: list[str], mark: str = ".") -> list[float] | None:
+    """What `parse_number` makes of each of many words, or None unless all are numbers."""
+    lines = "\n".join([*words, ""])
+    if _SIMPLE[mark](lines):
+        try:
+            return list(map(float, words))
+        except ValueError:
+            return None
+    return list(map(float, lines.translate(_FOR_FLOAT[mark]).split())) if _MATCH_LINES[mark](lines) else None

@@ -1,5 +1,6 @@
 """The forms in which every reader hands over what it finds."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from hifoopy.files.errors import FileError, Unreadable, matlab_object
+from hifoopy.files.remarks import remark
 
 Variables = dict[str, Any]
 
@@ -17,6 +19,14 @@ def numbers(array: Any) -> Any:
     """An array or sparse matrix of any numeric type, in double precision."""
     with np.errstate(all="ignore"):
         return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def remark_on_type(name: str, stored: np.ndarray, *, logical: bool = False) -> None:
+    """Tell of a conversion to double precision that changes the meaning or the value."""
+    if logical or stored.dtype.kind == "b":
+        remark(f"{name} holds true and false, which are taken as 1 and 0; save it as numbers", name)
+    elif stored.dtype.kind in "iu" and stored.size and max(int(stored.max()), -int(stored.min())) > 2**53:
+        remark(f"{name} holds integers too large for double precision, which are rounded", name)
 
 
 def from_columns(data: Any, rows: Any, starts: Any, shape: tuple[int, ...]) -> Any:
@@ -59,6 +69,11 @@ def collect(pairs: Iterable[tuple[str, Any]]) -> Variables:
             raise FileError(f"{name} is given twice; keep one.")
         variables[name.strip()] = value
     return variables
+
+
+def bare_name(name: str) -> str:
+    """A name in lower case and without its punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())[:100]
 
 
 def is_numeric(value: Any) -> bool:

@@ -16,6 +16,7 @@ from hifoopy.files.formats.mat73 import is_mat73, read_mat73
 from hifoopy.files.formats.npz import read_npy, read_npz
 from hifoopy.files.formats.octave import is_octave, read_octave
 from hifoopy.files.limits import MAX_BINARY_BYTES, MAX_TEXT_BYTES, Budget, check_limit
+from hifoopy.files.remarks import Remark, held_remarks, keep_remarks_about, remark, warning_of_remarks
 from hifoopy.files.text import decode
 from hifoopy.files.values import Variables
 
@@ -39,8 +40,10 @@ def read_variables(path: str | os.PathLike[str]) -> Variables:
         If the file cannot be read. For a missing file it is also a `FileNotFoundError`.
     """
     path = as_path(path)
-    with naming(path):
-        return variables_in(path)
+    with warning_of_remarks(path), naming(path):
+        variables = variables_in(path)
+        keep_remarks_about(variables)
+    return variables
 
 
 def as_path(path: Any) -> Path:
@@ -62,18 +65,24 @@ def variables_in(path: Path, mark: str | None = None) -> Variables:
 
 def built_from(path: Path, build: Callable[[Variables], Built]) -> Built:
     """What `build` makes of the variables. If a comma is in doubt, it may accept only one of the readings."""
+
+    def attempt(mark: str | None) -> tuple[Built, list[Remark]]:
+        with held_remarks() as remarks:
+            return build(variables_in(path, mark)), remarks
+
     try:
-        return build(variables_in(path))
+        built, remarks = attempt(None)
     except AmbiguousCommaError:
         fitting = []
         for mark in ".,":
             with contextlib.suppress(ValueError):
-                fitting.append(build(variables_in(path, mark)))
-        if len(fitting) == 1:
-            return fitting[0]
-        if not fitting:
-            return build(variables_in(path, "."))
-        raise
+                fitting.append(attempt(mark))
+        if len(fitting) > 1:
+            raise
+        built, remarks = fitting[0] if fitting else attempt(".")
+    for each in remarks:
+        remark(each.text)
+    return built
 
 
 def ordinary_size(path: Path) -> int:
@@ -103,11 +112,11 @@ def _read_file(path: Path, mark: str | None) -> Variables:
     if is_mat4(head):
         return read_mat4(path.read_bytes())
     check_limit(size, MAX_TEXT_BYTES, "bytes of text")
-    text = decode(path.read_bytes())
+    text = decode(path.read_bytes(), "inputs", "outputs", "InputName", "OutputName")
     if is_octave(text):
-        return read_octave(text)
+        return read_octave(text, Budget())
     if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        value = read_json(text)
+        value = read_json(text, name)
         return value if isinstance(value, dict) else {name: value}
     try:
         table = Table(text, name)

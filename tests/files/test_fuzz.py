@@ -11,7 +11,7 @@ from hypothesis import settings
 import hifoopy as hf
 from hifoopy.files import FileError
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*not part of the plant")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*modèle 0:UserWarning")
 
 
 def sample(save):

@@ -17,9 +17,7 @@ SPELLINGS = {
     "single": {name: block.astype("f4") for name, block in BLOCKS.items()},
     "integer": BLOCKS | {"B1": BLOCKS["B1"].astype("i2"), "D12": BLOCKS["D12"].astype("u1")},
     "scalar zero": BLOCKS | {"D11": 0},
-    "empty": BLOCKS | {"D11": np.zeros((0, 0)), "E": np.zeros((0, 0))},
     "flat": BLOCKS | {name: BLOCKS[name].ravel() for name in ("C", "D21", "D22")},
-    "rows as columns": BLOCKS | {name: BLOCKS[name].T for name in ("C", "D21", "D22")},
     "whole": WHOLE | {"nmeas": 1, "ncon": 2},
     "whole and parts": BLOCKS | WHOLE | {"B2": BLOCKS["B"], "C2": BLOCKS["C"]},
     "descriptor": BLOCKS | {name: 2 * BLOCKS[name][::-1] for name in ("A", "B", "B1")} | {"E": 2 * np.eye(4)[::-1]},
@@ -60,7 +58,7 @@ def test_signal_names(load, save):
 @pytest.mark.parametrize("save", EVERY_FORMAT)
 def test_scalars_and_vectors_of_a_small_system(load, save):
     assert_is(load({"A": -1, "B": 2, "C": 3, "D": 4}, save), {"A": -1, "B": 2, "C": 3, "D22": 4})
-    system = {"A": np.eye(2), "B": np.array([0.0, 1]), "C": np.array([1.0, 0])}
+    system = {"A": np.eye(2), "B": np.array([[0.0], [1]]), "C": np.array([1.0, 0])}
     assert_is(load(system | {"D": 0, "B1": 0, "D12": 0}, save), system)
 
 
@@ -86,8 +84,6 @@ def test_a_whole_system_needs_its_split(load):
         ({"Ts": 1}, None, 1),
         ({"Ts": -1}, None, True),
         ({"dt": True}, None, True),
-        ({"dt": None}, None, 0),
-        ({"dt": "0.25"}, None, 0.25),
         ({"Ts": -1}, 0.2, 0.2),
         ({}, -1, True),
         ({}, 0.2, 0.2),
@@ -144,6 +140,7 @@ def test_what_would_change_the_model_is_refused(load, save, change, complaint):
         ({"D11": "zero"}, "D11 must hold numbers"),
         ({"D12": [[1, 2], [3]]}, "D12 has rows of different lengths"),
         ({"A": None}, "A is null"),
+        ({"A": []}, "A is empty, but B is not"),
     ],
 )
 def test_stray_entries_are_refused(load, change, complaint):

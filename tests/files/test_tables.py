@@ -1,5 +1,7 @@
 """Folders of tables, as spreadsheets and people write them."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from files import savers
@@ -11,6 +13,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import hifoopy as hf
 from hifoopy.files import read_variables
 from hifoopy.files.formats.decimal_mark import Table
+from hifoopy.files.text import parse_number, parse_numbers
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -45,7 +48,8 @@ STYLES = {
 
 @pytest.mark.parametrize("style", STYLES)
 def test_styles(saved, style):
-    assert_is(hf.load_plant(saved(BLOCKS, savers.folder, text=STYLES[style], suffix=".TXT")))
+    with pytest.warns(UserWarning, match="numbers, and left out") if "pandas" in style else contextlib.nullcontext():
+        assert_is(hf.load_plant(saved(BLOCKS, savers.folder, text=STYLES[style], suffix=".TXT")))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -57,6 +61,12 @@ def test_encodings(saved, encoding):
 @given(arrays(float, array_shapes(min_dims=2, max_dims=2), elements=st.floats()), st.sampled_from(",;\t "))
 def test_numbers_come_back_to_the_last_bit(matrix, separator):
     np.testing.assert_array_equal(Table(table(matrix, separator), "K").matrix("K", set(), None), matrix, strict=True)
+
+
+@given(st.lists(st.text("0123456789.,+-eEd'_ inf", max_size=6), min_size=1, max_size=3), st.sampled_from(".,"))
+def test_a_row_at_once_is_read_as_its_cells_are(words, mark):
+    singly = [parse_number(word, mark) for word in words]
+    assert parse_numbers(words, mark) == (None if None in singly else singly)
 
 
 @pytest.fixture
@@ -78,7 +88,9 @@ def typed(saved):
     ],
 )
 def test_the_folder_settles_what_a_comma_means(typed, A, B, C, expected):
-    assert hf.load_plant(typed(A=A, B=B, C=C)).B.tolist() == expected
+    guessed = "," in B and len(expected[0]) == 1
+    with pytest.warns(UserWarning, match="B are taken as decimal marks") if guessed else contextlib.nullcontext():
+        assert hf.load_plant(typed(A=A, B=B, C=C)).B.tolist() == expected
 
 
 @pytest.mark.parametrize(

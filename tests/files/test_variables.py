@@ -50,6 +50,7 @@ def test_a_lone_struct_gives_its_fields(saved):
 
 
 @pytest.mark.skipif(not MATLAB.is_dir(), reason="this SciPy comes without its sample MAT-files")
+@pytest.mark.filterwarnings("ignore:.*true and false")
 def test_files_from_matlab_read_as_scipy_reads_them():
     kinds = ("double", "matrix", "minus", "complex", "sparse", "sparsecomplex", "multi", "3dmatrix")
     paths = [path for kind in kinds for path in MATLAB.glob(f"test{kind}_*.mat")] + [MATLAB / "logical_sparse.mat"]
@@ -67,7 +68,8 @@ def test_files_from_matlab_read_as_scipy_reads_them():
 
 def test_files_from_octave():
     A, B = [[0, 1, 0], [-2, -0.5, 1e-3], [1, 0, -3]], [[0, 0], [1, 0], [0, 2]]
-    plant = hf.load_plant(OCTAVE / "workspace.txt")
+    with pytest.warns(UserWarning, match="D12 holds true and false"):
+        plant = hf.load_plant(OCTAVE / "workspace.txt")
     blocks = {"B1": np.eye(3), "C1": [[1, 2, 3], [4, 5, 6]], "D12": [[1, 0], [1, 1]], "D21": [0, 0.5, 1]}
     assert_is(plant, {"A": A, "B": B, "C": [1, 0.5, 0], **blocks}, dt=0.1)
     assert (plant.inputs[-1], plant.outputs) == ("Kraft ü", ("z1", "z2", "y"))
@@ -157,6 +159,16 @@ def holding(data):
     return lambda path: path.write_bytes(data)
 
 
+def compressed(variable):
+    data = zlib.compress(variable, 1)
+    return MAT5_HEADER + struct.pack("<2I", 15, len(data)) + data
+
+
+def huge_compressed_field(path):
+    A = array(8, dimensions(10**5, 10**5), element(1, b""), element(1, bytes(30_000_000)))
+    path.write_bytes(compressed(array(2, dimensions(1, 1), element(1, b"P"), dimensions(2), element(1, b"A\0"), A)))
+
+
 def huge_zero_block(path):
     B = scipy.sparse.csc_array((1, 20_000))
     savers.mat7(path, {"A": -1, "B": B, "C": B.T})
@@ -168,6 +180,8 @@ def huge_zero_block(path):
         huge_npz,
         huge_hdf5,
         huge_zero_block,
+        huge_compressed_field,
+        holding(b"0\n" * 2_100_000),
         circular_hdf5,
         deep_cells,
         holding(MAT5_HEADER + array(6, dimensions(10**5, 10**5), element(1, b"A"))),
@@ -189,3 +203,47 @@ def test_limits_refuse_before_allocating(tmp_path, write):
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("save", savers.EVERY_FORMAT)
+def test_every_format_counts_its_variables(saved, save, monkeypatch):
+    path = saved({f"v{i}": 1.0 for i in range(11)}, save)
+    for module in ("limits", "formats.folder"):
+        monkeypatch.setattr(f"hifoopy.files.{module}.MAX_VARIABLES", 10)
+    with pytest.raises(FileError, match="the limit is 10"):
+        read_variables(path)
+
+
+def test_a_variable_cannot_hold_more_than_it_declares(tmp_path):
+    (tmp_path / "a").write_bytes(compressed(array(8, dimensions(1, 1), element(1, b"A"), element(1, bytes(10**6)))))
+    with pytest.raises(FileError, match="holds more than it declares"):
+        read_variables(tmp_path / "a")
+
+
+def test_a_long_compressed_variable_is_read_in_steps(saved):
+    A = np.random.default_rng(0).standard_normal((200, 200))
+    skipped = np.array([(A,), (A,)], dtype=[("x", object)])
+    found = read_variables(saved({"P": {"runs": skipped, "A": A, "B": np.zeros((300, 300))}}, savers.mat7))
+    np.testing.assert_array_equal(found["A"], A)
+    assert not found["B"].any()
+
+
+@pytest.mark.parametrize("save", savers.EVERY_FORMAT)
+def test_lack_of_memory_is_not_called_damage(saved, save, monkeypatch):
+    def exhausted(*args):
+        raise MemoryError
+
+    path = saved(BLOCKS, save)
+    monkeypatch.setattr("hifoopy.files.values.collect", exhausted)
+    monkeypatch.setattr("hifoopy.files.values.numbers", exhausted)
+    with pytest.raises(MemoryError, match="modèle 0: there is not enough memory") as caught:
+        hf.load_plant(path)
+    assert isinstance(caught.value, ValueError)
+
+
+def test_names_in_an_object_that_cannot_be_opened_are_blamed(saved):
+    path = saved(BLOCKS, savers.mat5)
+    names = array(17, element(1, b"inputs"), element(1, b"MCOS"), element(1, b"string"), element(14, b""))
+    path.write_bytes(path.read_bytes() + names)
+    with pytest.raises(FileError, match=r"inputs is a MATLAB string object.*cellstr"):
+        hf.load_plant(path)

@@ -12,6 +12,7 @@ from hifoopy.files.formats.decimal_mark import Table, settle
 from hifoopy.files.formats.npz import read_npy
 from hifoopy.files.formats.octave import is_octave, read_octave
 from hifoopy.files.limits import MAX_TEXT_BYTES, MAX_VARIABLES, Budget, check_limit
+from hifoopy.files.remarks import remark
 from hifoopy.files.text import decode
 from hifoopy.files.values import Variables
 
@@ -44,13 +45,11 @@ def _read_file(file: Path, budget: Budget) -> Any:
     try:
         if file.suffix.lower() == ".npy":
             return read_npy(data, name, budget)
-        text = decode(data)
         if name.lower() in ("inputs", "outputs"):
-            return [word for cell in re.split(r"[,;\t\n]", text) if (word := cell.strip(' "'))]
-        if is_octave(text) and len(saved := read_octave(text)) == 1:
-            value = saved.popitem()[1]
-            budget.array(name, value.shape if isinstance(value, np.ndarray) else ())
-            return value
+            return [word for cell in re.split(r"[,;\t\n]", decode(data, name)) if (word := cell.strip(' "'))]
+        text = decode(data)
+        if is_octave(text) and len(saved := read_octave(text, budget)) == 1:
+            return saved.popitem()[1]
         return Table(text, name)
     except FileError as error:
         # It may be only a note that lies in the same folder.
@@ -65,4 +64,5 @@ def _without_column_numbers(variables: Variables) -> Variables:
         return variables
     if not all(np.array_equal(table[:1], [np.arange(table.shape[1])]) for table in tables.values() if table.size):
         return variables
+    remark("the first row of each table, 0, 1, 2, ..., is taken as column numbers, and left out")
     return variables | {name: table[1:] for name, table in tables.items()}

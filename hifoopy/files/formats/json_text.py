@@ -8,7 +8,8 @@ import numpy as np
 
 from hifoopy.files import values
 from hifoopy.files.errors import FileError, Unreadable
-from hifoopy.files.limits import MAX_DEPTH, check_depth
+from hifoopy.files.limits import MAX_DEPTH, MAX_SIGNALS, Budget, check_depth, check_limit
+from hifoopy.files.remarks import remark
 from hifoopy.files.text import parse_number, plain
 
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
@@ -19,7 +20,7 @@ _ESCAPE = re.compile(r'\\(["\\/bfnrt]|u[0-9a-fA-F]{4})?')
 _PYTHON_WORDS = {"None": "null", "True": "true", "False": "false"}
 
 
-def read_json(text: str) -> Any:
+def read_json(text: str, name: str) -> Any:
     """The value in `text`, with numbers and lists of numbers as arrays."""
     try:
         try:
@@ -30,7 +31,7 @@ def read_json(text: str) -> Any:
         raise FileError(f"line {error.lineno} is not valid JSON ({error.msg}); correct it.") from None
     except RecursionError:
         check_depth(MAX_DEPTH + 1)
-    return _value(parsed, 0)
+    return _value(parsed, name, Budget(), 0)
 
 
 def _parse(text: str) -> Any:
@@ -52,17 +53,29 @@ def _standard(match: re.Match[str]) -> str:
     return _PYTHON_WORDS.get(word, word) if number is None else json.dumps(number)
 
 
-def _value(parsed: Any, depth: int) -> Any:
+def _value(parsed: Any, name: str, budget: Budget, depth: int) -> Any:
     check_depth(depth)
     if isinstance(parsed, dict):
-        return {name: _value(item, depth + 1) for name, item in parsed.items()}
-    if not isinstance(parsed, list):
-        number = None if parsed is None else _entry(parsed)
-        return parsed if number is None else np.array(number)
-    entries = [_entry(item) for item in parsed]
-    if None not in entries:
-        return np.array(entries)
-    items = [_value(item, depth + 1) for item in parsed]
+        for _ in parsed:
+            budget.variable(depth)
+        return {field: _value(item, field, budget, depth + 1) for field, item in parsed.items()}
+    if parsed is None:
+        return None
+    listed = parsed if isinstance(parsed, list) else [parsed]
+    kinds = set(map(type, listed))
+    entries = listed if kinds <= {float} else [_entry(item) for item in listed]
+    if kinds <= {float} or None not in entries:
+        if str in kinds and any(isinstance(item, str) and re.search(r"\d", item) for item in listed):
+            remark(f"{name} holds text in quotes, which is taken as numbers; remove the quotes", name)
+        return np.array(entries if listed is parsed else entries[0])
+    if listed is not parsed:
+        return parsed
+    check_limit(len(parsed), MAX_SIGNALS, f"rows in {name}")
+    items = []
+    for item in parsed:
+        items.append(_value(item, name, budget, depth + 1))
+        if not isinstance(items[-1], np.ndarray):  # a cell, and not a row
+            budget.variable(depth)
     if not all(isinstance(item, np.ndarray) for item in items):
         return items
     if len({item.shape for item in items}) > 1:

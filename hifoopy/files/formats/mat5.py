@@ -8,7 +8,6 @@ import io
 import math
 import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,12 +17,14 @@ import scipy.sparse
 
 from hifoopy.files import values
 from hifoopy.files.errors import Unreadable, decoding, matlab_object
-from hifoopy.files.limits import MAX_BINARY_BYTES, Budget, check_limit
+from hifoopy.files.formats.inflation import Inflation, Span
+from hifoopy.files.limits import MAX_VARIABLES, Budget
 from hifoopy.files.values import Variables
 
-Elements = Iterator[tuple[int, memoryview]]
+Elements = Iterator[tuple[int, Span]]
 
 _HEADER_BYTES = 128
+_LABEL_BYTES = 4096  # more than any name, flags or shape needs
 # Types of data element.
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 17: "u2"}
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
@@ -50,6 +51,7 @@ def read_mat4(data: bytes) -> Variables:
     with decoding("MAT-file"), warnings.catch_warnings(action="ignore"):
         # Nothing is compressed and sparse matrices come as triplets, so the file's size bounds what is allocated.
         for name, value in scipy.io.loadmat(io.BytesIO(data)).items():
+            budget.variable(0)
             if scipy.sparse.issparse(value):
                 budget.sparse(name, value.shape, value.nnz)
                 variables[name] = values.numbers(scipy.sparse.csr_array(value))
@@ -61,67 +63,64 @@ def read_mat4(data: bytes) -> Variables:
 
 def read_mat5(data: bytes) -> Variables:
     """The variables of a file of version 5, 6 or 7."""
+    variables = _read(data)
+    # The variable with no name is MATLAB's private store for the contents of objects.
+    variables.pop("", None)
+    return variables
+
+
+def _read(data: bytes) -> Variables:
     with decoding("MAT-file"):
-        reader = _Reader("<" if data[126:_HEADER_BYTES] == b"IM" else ">")
-        return values.collect(reader.variables(memoryview(data)[_HEADER_BYTES:]))
+        return values.collect(_Reader(data).variables(Span.of(memoryview(data)[_HEADER_BYTES:])))
 
 
 class _Reader:
-    def __init__(self, byte_order: str) -> None:
-        self._order = byte_order
+    def __init__(self, head: bytes) -> None:
+        self._order = "<" if head[126:_HEADER_BYTES] == b"IM" else ">"
         self._budget = Budget()
-        self._inflated = 0
 
-    def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
-        for element in self._elements(data):
-            name, value = self._array(self._inflate(element[1]) if element[0] == _COMPRESSED else element, "", 0)
-            # The variable with no name is MATLAB's private store for the contents of objects.
-            if name:
-                yield name, value
+    def variables(self, data: Span) -> Iterator[tuple[str, Any]]:
+        for kind, span in self._elements(data):
+            if kind != _COMPRESSED:
+                yield self._array((kind, span), "", 0)
+                continue
+            stream = Inflation(span.read())
+            kind, size = struct.unpack(f"{self._order}2I", stream.fetch(0, 8))
+            self._budget.inflated(size)
+            yield self._array((kind, Span(stream.fetch, 8, size)), "", 0)
+            stream.finish(8 + size)
 
-    def _elements(self, data: memoryview) -> Elements:
+    def _elements(self, data: Span) -> Elements:
+        """Each element must be read, if at all, before the next is asked for."""
         position = 0
-        while position < len(data):
-            kind, size = struct.unpack_from(f"{self._order}2I", data, position)
+        while position < data.size:
+            tag = data.part(position, 8).read()
+            kind, size = struct.unpack(f"{self._order}2I", tag)
+            position += 8
             if kind >> 16:  # up to four bytes, packed into the tag
-                kind, size, start, end = kind & 0xFFFF, kind >> 16, position + 4, position + 8
+                yield kind & 0xFFFF, Span.of(tag).part(4, kind >> 16)
             else:
-                start = position + 8
-                end = start + size + (0 if kind == _COMPRESSED else -size % 8)
-            if start + size > min(end, len(data)):
-                raise ValueError("a variable runs past its end")
-            yield kind, data[start : start + size]
-            position = end
+                yield kind, data.part(position, size)
+                position += size + (0 if kind == _COMPRESSED else -size % 8)
 
-    def _inflate(self, data: memoryview) -> tuple[int, memoryview]:
-        kind, size = struct.unpack(f"{self._order}2I", zlib.decompressobj().decompress(data, 8))
-        self._inflated += size
-        check_limit(self._inflated, MAX_BINARY_BYTES, "bytes once decompressed")
-        stream = zlib.decompressobj()
-        # With room for the tag and for padding, the stream reaches its checksum. Some writers leave that out.
-        inflated = stream.decompress(data, size + 16)
-        if not stream.eof and len(inflated) != size + 8:
-            raise ValueError("a compressed variable does not end where it should")
-        return kind, memoryview(inflated)[8 : 8 + size]
-
-    def _array(self, element: tuple[int, memoryview], label: str, depth: int) -> tuple[str, Any]:
+    def _array(self, element: tuple[int, Span], label: str, depth: int) -> tuple[str, Any]:
         """The name and value of one array. Fields and cells have no name of their own, so they get a `label`."""
         self._budget.variable(depth)
         if element[0] != _MATRIX:
             raise ValueError("something other than a variable is stored")
-        if not element[1]:
+        if not element[1].size:
             return label, np.zeros((0, 0))
         parts = self._elements(element[1])
-        flags = int(self._numbers(parts)[0])
+        flags = int(self._numbers(parts, _LABEL_BYTES)[0])
         kind = flags & 0xFF
         if kind == _OPAQUE:
             name, _, class_name = (self._name(parts) for _ in range(3))
             return name, matlab_object(class_name)
-        shape = tuple(int(side) for side in self._numbers(parts)[:64])
+        shape = tuple(int(side) for side in self._numbers(parts, _LABEL_BYTES)[:64])
         name = self._name(parts) or label
         if kind in _NUMERIC:
             self._budget.array(name, shape)
-            return name, self._entries(parts, flags).reshape(shape, order="F")
+            return name, self._entries(parts, flags, name, math.prod(shape)).reshape(shape, order="F")
         if kind == _SPARSE:
             return name, self._sparse(parts, flags, name, shape)
         if kind == _CHAR:
@@ -139,48 +138,61 @@ class _Reader:
             return name, Unreadable("is a function handle")
         raise ValueError(f"{name} is of no known class")
 
-    def _numbers(self, parts: Elements) -> np.ndarray:
-        return self._decode(*_next(parts))
+    def _numbers(self, parts: Elements, most: int) -> np.ndarray:
+        return self._decode(*_next(parts), most)
 
-    def _decode(self, kind: int, data: memoryview) -> np.ndarray:
+    def _decode(self, kind: int, data: Span, most: int) -> np.ndarray:
         if kind not in _DTYPES:
             raise ValueError("numbers are of no known type")
-        return np.frombuffer(data, self._order + _DTYPES[kind])
+        dtype = np.dtype(self._order + _DTYPES[kind])
+        return np.frombuffer(_at_most(data, most * dtype.itemsize), dtype)
 
     def _name(self, parts: Elements) -> str:
-        return str(_next(parts)[1], "utf-8", "replace")
+        return str(_at_most(_next(parts)[1], _LABEL_BYTES), "utf-8", "replace")
 
-    def _entries(self, parts: Elements, flags: int) -> np.ndarray:
-        entries = values.numbers(self._numbers(parts))
+    def _entries(self, parts: Elements, flags: int, name: str, count: int) -> np.ndarray:
+        stored = self._numbers(parts, count)
+        values.remark_on_type(name, stored, logical=bool(flags & _LOGICAL_FLAG))
+        entries = values.numbers(stored)
         if flags & _COMPLEX_FLAG:
             entries = entries.astype(complex)
-            entries.imag = values.numbers(self._numbers(parts))
+            entries.imag = values.numbers(self._numbers(parts, count))
         return entries
 
     def _sparse(self, parts: Elements, flags: int, name: str, shape: tuple[int, ...]) -> Any:
-        rows, starts = self._numbers(parts), self._numbers(parts)
-        self._budget.sparse(name, shape, len(rows))
-        # MATLAB labels the bytes of a logical sparse matrix as doubles.
-        logical = flags & _LOGICAL_FLAG
-        return values.from_columns(np.ones(len(rows)) if logical else self._entries(parts, flags), rows, starts, shape)
+        kind, data = _next(parts)
+        self._budget.sparse(name, shape, data.size // np.dtype(_DTYPES.get(kind, "u1")).itemsize)
+        rows, starts = self._decode(kind, data, data.size), self._numbers(parts, shape[1] + 1)
+        if flags & _LOGICAL_FLAG:  # MATLAB labels the bytes of a logical sparse matrix as doubles
+            values.remark_on_type(name, rows, logical=True)
+            return values.from_columns(np.ones(len(rows)), rows, starts, shape)
+        return values.from_columns(self._entries(parts, flags, name, max(len(rows), 1)), rows, starts, shape)
 
     def _text(self, parts: Elements, shape: tuple[int, ...]) -> Any:
         kind, data = _next(parts)
+        most = 4 * math.prod(shape) + 8
         if kind == _UTF8:
-            codes = np.frombuffer(str(data, "utf-8", "replace").encode("utf-16-le"), "<u2")
+            codes = np.frombuffer(str(_at_most(data, most), "utf-8", "replace").encode("utf-16-le"), "<u2")
         else:
-            codes = self._decode(kind, data)
+            codes = self._decode(kind, data, most)
         # Writers disagree on how to count characters beyond ASCII, so trust the shape only where it fits.
         return values.from_characters(codes.reshape(shape, order="F") if codes.size == math.prod(shape) else codes)
 
     def _fields(self, parts: Elements, depth: int) -> Variables:
-        width, packed = int(self._numbers(parts)[0]), _next(parts)[1]
+        width = int(self._numbers(parts, _LABEL_BYTES)[0])
+        packed = _at_most(_next(parts)[1], MAX_VARIABLES * 256)
         slots = (bytes(packed[start : start + width]) for start in range(0, len(packed), max(width, 1)))
         names = (slot.partition(b"\0")[0].decode(errors="replace") for slot in slots)
         return values.collect((name, self._array(_next(parts), name, depth + 1)[1]) for name in names)
 
 
-def _next(parts: Elements) -> tuple[int, memoryview]:
+def _at_most(data: Span, size: int) -> Any:
+    if data.size > size:
+        raise ValueError("a variable holds more than it declares")
+    return data.read()
+
+
+def _next(parts: Elements) -> tuple[int, Span]:
     for part in parts:
         return part
     raise ValueError("part of a variable is missing")

@@ -79,6 +79,7 @@ def _value(node: Any, name: str, budget: Budget, depth: int) -> Any:
     if kind == "char":
         budget.text(name, array.T.shape)
         return values.from_characters(array.T)
+    values.remark_on_type(name, array, logical=kind == "logical")
     return values.numbers(array.T)
 
 
@@ -87,7 +88,7 @@ def _array(dataset: Any, name: str, budget: Budget) -> np.ndarray:
         raise FileError(f"{name} {_ELSEWHERE.reason}.")
     is_complex = dataset.dtype.names == ("real", "imag") and dataset.dtype.itemsize <= 16
     if not is_complex and dataset.dtype.kind not in "biufcO":
-        raise ValueError(f"{name} is of a type that MATLAB does not write")
+        raise FileError(f"{name} is of a type that MATLAB does not write ({dataset.dtype}); save plain numbers.")
     budget.array(name, dataset.shape)
     check_limit(int(np.prod(dataset.chunks or 1, dtype=float)), MAX_ENTRIES, f"entries in one chunk of {name}")
     array = np.asarray(dataset[()])

@@ -9,7 +9,7 @@ import numpy as np
 
 from hifoopy.files import values
 from hifoopy.files.errors import FileError, Unreadable, decoding
-from hifoopy.files.limits import MAX_BINARY_BYTES, Budget, check_limit
+from hifoopy.files.limits import Budget
 from hifoopy.files.values import Variables
 
 _PICKLED = Unreadable(
@@ -28,7 +28,9 @@ def read_npz(data: bytes) -> Variables:
                 "this is a workbook or a zip archive, not a .npz file; "
                 "save each matrix as a CSV file in one folder (A.csv, B.csv, ...) and give that folder."
             )
-        check_limit(sum(member.file_size for member in members), MAX_BINARY_BYTES, "bytes once decompressed")
+        if any(member.flag_bits & 1 for member in members):
+            raise FileError("the archive is protected by a password; save it again with numpy.savez.")
+        budget.inflated(sum(member.file_size for member in members))
         for member in members:
             name = member.filename.removesuffix(".npy")
             with archive.open(member) as stream:
@@ -66,4 +68,7 @@ def _array(stream: IO[bytes], name: str, budget: Budget) -> Any:
         return values.from_rows(
             (np.char.decode(array, errors="replace") if dtype.kind == "S" else array).ravel().tolist()
         )
-    return bool(array) if dtype.kind == "b" and not shape else values.numbers(array)
+    if dtype.kind == "b" and not shape:
+        return bool(array)
+    values.remark_on_type(name, array)
+    return values.numbers(array)

@@ -10,7 +10,7 @@ import scipy.sparse
 from hifoopy.files import values
 from hifoopy.files.errors import FileError, Unreadable, decoding
 from hifoopy.files.limits import Budget
-from hifoopy.files.text import parse_number, plain
+from hifoopy.files.text import parse_number, parse_numbers, plain
 from hifoopy.files.values import Variables
 
 _START = re.compile(r"^[ \t]*[#%][ \t]*name:(.*)\n\s*+[#%][ \t]*type:(.*)$", re.MULTILINE | re.IGNORECASE)
@@ -24,9 +24,9 @@ def is_octave(text: str) -> bool:
     return _START.search(text) is not None
 
 
-def read_octave(text: str) -> Variables:
+def read_octave(text: str, budget: Budget) -> Variables:
     """The variables in `text`."""
-    reader, pairs = _Reader(text), []
+    reader, pairs = _Reader(text, budget), []
     with decoding("Octave file"):
         while reader.has_more():
             pairs.append(reader.variable(0))
@@ -36,10 +36,10 @@ def read_octave(text: str) -> Variables:
 class _Reader:
     """Takes variables off the text in turn. The members of a container simply follow it."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, budget: Budget) -> None:
         self._text = text
         self._next = _START.search(text)
-        self._budget = Budget()
+        self._budget = budget
         # A variable whose first lines are damaged would otherwise pass for a preamble.
         if self._next and re.search(r"^[ \t]*[^#%\s]", text[: self._next.start()], re.MULTILINE):
             raise FileError("there is data before the first variable's name and type; save the file again.")
@@ -67,6 +67,7 @@ class _Reader:
         if kind in ("range", "double_range"):
             return name, self._range(name, rest)
         if _NUMERIC.fullmatch(kind) or kind == "permutation matrix":
+            values.remark_on_type(name, np.zeros(0), logical="bool" in kind)
             return name, self._numeric(name, kind, header, plain(rest).split())
         return name, Unreadable(f"is of Octave's type '{kind}'; save it as a plain matrix")
 
@@ -145,7 +146,8 @@ def _shape(name: str, header: dict[str, str], words: list[str]) -> tuple[tuple[i
 def _entries(name: str, words: list[str], count: int | None = None) -> np.ndarray:
     if count not in (None, len(words)):
         raise ValueError(f"{name} should have {count} numbers, but has {len(words)}")
-    return np.array([_entry(name, word) for word in words])
+    numbers = None if "," in "".join(words) else parse_numbers(words)
+    return np.array(numbers or [_entry(name, word) for word in words])
 
 
 def _entry(name: str, word: str) -> float | complex:

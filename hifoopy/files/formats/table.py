@@ -6,12 +6,14 @@ and only a reading in which every cell is a number counts.
 
 import csv
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from hifoopy.files.errors import FileError
-from hifoopy.files.text import parse_number, plain
+from hifoopy.files.limits import MAX_SIGNALS, check_limit
+from hifoopy.files.text import parse_number, parse_numbers, plain
 
 Line = tuple[int, str]
 
@@ -19,17 +21,18 @@ Line = tuple[int, str]
 _SEPARATORS = {".": ",;\t| ", ",": ";\t| ,"}
 # Spreadsheets write errors such as #REF! and #N/A, which must not pass for comments.
 _CELL_ERROR = r"#(?:[^\W\d_]+(?:/0)?[!?]|N/A|NV\b|#+(?:[,;\t]|$))"
-_COMMENT = re.compile(rf"^[ \t]*(?:%|//|#++ *$|(?!{_CELL_ERROR})#).*|[ \t](?!{_CELL_ERROR})[#%] ?[^\W\d_].*")
+COMMENT = re.compile(rf"^[ \t]*(?:%|//|#++ *$|(?!{_CELL_ERROR})#).*|[ \t](?!{_CELL_ERROR})[#%] ?[^\W\d_].*")
 # A number gone wrong, such as 1/2, =A1, or a Macintosh minus sign read as Ð.
 _SPOILT_NUMBER = re.compile(rf"[\WÐ]*\d|=\w|{_CELL_ERROR}")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A matrix, and the separator that gave it."""
+    """A matrix, the separator that gave it, and whether a first column was left out as row numbers."""
 
     matrix: np.ndarray
     separator: str
+    unnumbered: bool = False
 
 
 class _Misfit(Exception):
@@ -47,7 +50,7 @@ def read_table(text: str, name: str) -> dict[str, Reading]:
     for mark, separators in _SEPARATORS.items():
         for separator in separators:
             try:
-                readings[mark] = Reading(_matrix(lines, separator, mark), separator)
+                readings[mark] = _reading(lines, separator, mark)
                 break
             except _Misfit as misfit:
                 misfits.append(misfit)
@@ -58,8 +61,13 @@ def read_table(text: str, name: str) -> dict[str, Reading]:
 
 def _lines(text: str, name: str) -> list[Line]:
     """The numbered lines that hold anything, without comments, `name =` and brackets."""
-    text = "\n".join(_COMMENT.sub("", line) for line in plain(text).split("\n"))
-    text = re.sub(rf'(?im)^[ \t]*{re.escape(name)}[ \t]*=|^"?sep=.*', "", text)
+    # Twice, to allow for a blank line after each row.
+    check_limit(text.count("\n") // 2, MAX_SIGNALS, f"rows in {name}")
+    text = plain(text)
+    if any(sign in text for sign in "#%/"):
+        text = "\n".join(COMMENT.sub("", line) for line in text.split("\n"))
+    if "=" in text:
+        text = re.sub(rf'(?im)^[ \t]*{re.escape(name)}[ \t]*=|^"?sep=.*', "", text)
     literal = text.strip().rstrip(";")
     if literal.startswith("[") and literal.endswith("]"):
         # Inner brackets end the rows, as in Python; else semicolons and line ends do, as in MATLAB.
@@ -69,46 +77,53 @@ def _lines(text: str, name: str) -> list[Line]:
     return [(number, line) for number, line in enumerate(text.split("\n"), 1) if re.search(r'[^\s,;|"]', line)]
 
 
-def _cells(line: Line, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """The cells of a line, without their quotes and blanks. It raises `csv.Error` for a huge one."""
     if separator == " ":
-        cells = [word.strip('"') for word in line[1].rstrip("; \t").split()]
-    else:
-        try:
-            cells = next(csv.reader([line[1]], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            raise _Misfit(line[0], 0, "has an entry that is too long to be a number") from None
-        cells = [cell.strip() for cell in cells]
+        cells = line.rstrip("; \t").split()
+        return [word.strip('"') for word in cells] if '"' in line else cells
+    cells = (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else line.split(separator)
+    )
+    return list(map(str.strip, cells))
+
+
+def _cells(line: Line, separator: str) -> list[str]:
+    try:
+        cells = split_cells(line[1], separator)
+    except csv.Error:
+        raise _Misfit(line[0], 0, "has an entry that is too long to be a number") from None
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _matrix(lines: list[Line], separator: str, mark: str) -> np.ndarray:
+def _reading(lines: list[Line], separator: str, mark: str) -> Reading:
     if not lines:
-        return np.zeros((0, 0))
+        return Reading(np.zeros((0, 0)), separator)
     last = _cells(lines[-1], separator)
     margin = next((column for column, cell in enumerate(last) if cell), 0)
     labelled = len(last) > margin + 1 and _is_label(last[margin])
-    rows: list[list[float]] = []
+    rows: list[np.ndarray] = []
     titles: list[tuple[Line, list[str]]] = []
     for line in lines:
         cells = _cells(line, separator)
         lead, entries = cells[: margin + labelled], cells[margin + labelled :]
-        parsed = [parse_number(cell, mark) for cell in entries]
-        row = [number for number in parsed if number is not None]
+        row = parse_numbers(entries, mark)
         lead_fits = not any(lead[:margin]) and all(_is_label(cell) for cell in lead[margin:])
-        if lead_fits and row and len(row) == len(entries):
+        if lead_fits and row:
             if rows and len(row) != len(rows[0]):
                 cause = f"has {len(row)} numbers where earlier lines have {len(rows[0])}; fill in every entry"
                 raise _Misfit(line[0], len(row) + 1, cause)
-            rows.append(row)
+            rows.append(np.array(row))
         elif not rows and (_is_title(line[1]) or (not titles and _is_numbered_header(cells[margin:]))):
             titles.append((line, cells[margin:]))
         else:
             raise _not_numbers(line[0], entries if lead_fits else cells, mark)
     if not rows:
         raise _Misfit(lines[0][0], -1, "starts text with no row of numbers after it")
-    return _without_index(np.array(rows), titles, labelled, mark)
+    matrix = _without_index(np.array(rows), titles, labelled, mark)
+    return Reading(matrix, separator, matrix.shape[1] < len(rows[0]))
 
 
 def _is_label(cell: str) -> bool:
@@ -119,8 +134,11 @@ def _is_label(cell: str) -> bool:
 def _is_title(line: str) -> bool:
     """Whether a line has more words than numbers, whatever separates them."""
     tokens = re.findall(r'[^\s,;|"]+', line)
-    numbers = sum(parse_number(token) is not None for token in tokens)
-    words = sum(not _SPOILT_NUMBER.match(token) and parse_number(token) is None for token in tokens)
+    if parse_numbers(tokens):
+        return False
+    others = {token: count for token, count in Counter(tokens).items() if parse_number(token) is None}
+    numbers = len(tokens) - sum(others.values())
+    words = sum(count for token, count in others.items() if not _SPOILT_NUMBER.match(token))
     return words > 0 and (words > numbers or (words == numbers == 1 and tokens[0].isalpha()))
 
 
