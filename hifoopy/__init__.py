@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 # Type checkers read them from __init__.pyi.
 _HOMES = {
     "_api": ["check", "design", "mixsyn", "sweep_orders"],
-    "files": ["export_controller", "load_plant", "load_result", "save_result"],
+    "files": ["export_controller", "load_plant", "load_response", "load_result", "save_result"],
     "measures": [
         "h2_norm",
         "hinf_norm",

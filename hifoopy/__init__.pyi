@@ -10,6 +10,7 @@ from hifoopy._api import mixsyn as mixsyn
 from hifoopy._api import sweep_orders as sweep_orders
 from hifoopy.files import export_controller as export_controller
 from hifoopy.files import load_plant as load_plant
+from hifoopy.files import load_response as load_response
 from hifoopy.files import load_result as load_result
 from hifoopy.files import save_result as save_result
 from hifoopy.goals.goal import H2 as H2
