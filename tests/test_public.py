@@ -32,7 +32,7 @@ LAYERS = [
     {"measures", "nonsmooth"},
     {"systems"},
     {"_compile", "_parallel"},
-    {"_arrays"},
+    {"_arrays", "_clock"},
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 # Users get these, or name them as a setting, but never call them.

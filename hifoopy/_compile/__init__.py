@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from hifoopy._clock import clock
 from hifoopy._compile.aside import compiling_aside
-from hifoopy._compile.clock import clock
 from hifoopy._compile.kernel import CachedKernel, Kernel
 
 __all__ = ["clock", "compiled", "compiling_aside", "in_place", "inner"]

@@ -12,8 +12,8 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from hifoopy._clock import clock_stopped
 from hifoopy._compile.cache import KernelCache
-from hifoopy._compile.clock import clock_stopped
 
 
 class Kernel(CPUDispatcher):

@@ -1,7 +1,6 @@
 """The one driver: it owns the budgets, the counters, the history, the callback and the best point."""
 
 import math
-import time
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hifoopy._arrays import Array
+from hifoopy._clock import clock
 from hifoopy.nonsmooth.problem import Evaluation, Function, Point, Problem
 from hifoopy.nonsmooth.status import Status, Stop, plain_interrupts
 
@@ -36,7 +36,7 @@ class Certificate(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """When the driver ends a run, whatever the method. `deadline` is a reading of `time.perf_counter`."""
+    """When the driver ends a run, whatever the method. `deadline` is a reading of `clock`."""
 
     max_iter: float = math.inf
     max_evals: float = math.inf
@@ -80,7 +80,7 @@ class Run:
         self._rank = (math.inf, math.inf)
         self._floor = -math.inf
         self._nan_seen_at = -math.inf
-        self._begun = time.perf_counter()
+        self._begun = clock()
 
     def solve(self, method: Method, x0: Array) -> Status:
         """Run `method` from `x0` to its end. The answer is `best`."""
@@ -179,7 +179,7 @@ class Run:
         return self._checked(evaluation)
 
     def _check_time(self) -> None:
-        if time.perf_counter() > self.limits.deadline:
+        if clock() > self.limits.deadline:
             raise Stop(Status.MAX_TIME)
 
     def _checked(self, evaluation: Evaluation) -> Evaluation:
@@ -206,4 +206,4 @@ class Run:
             phase.points.append(point.x)
         phase.values.append(point.f)
         phase.evaluations.append(self.nfev)
-        phase.seconds.append(time.perf_counter() - self._begun)
+        phase.seconds.append(clock() - self._begun)

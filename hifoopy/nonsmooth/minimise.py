@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from hifoopy._arrays import real_array, real_number, whole_number
+from hifoopy._clock import clock
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.constraints import Constraints, read_bounds
 from hifoopy.nonsmooth.driver import Limits, Method, Run
@@ -137,7 +137,7 @@ def _limits(max_iter: int | None, max_evals: int | None, max_time: float | None,
     return Limits(
         max_iter=_count("max_iter", max_iter, 0),
         max_evals=_count("max_evals", max_evals, 1),
-        deadline=math.inf if max_time is None else time.perf_counter() + real_number("max_time", max_time, least=0),
+        deadline=math.inf if max_time is None else clock() + real_number("max_time", max_time, least=0),
         target=-math.inf if target is None else real_number("target", target),
     )
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hifoopy._arrays import Array
+from hifoopy._clock import clock
 from hifoopy.nonsmooth.driver import Limits, Method, Run
 from hifoopy.nonsmooth.methods import BFGS, Hybrid
 from hifoopy.nonsmooth.problem import Function, Point, Problem
@@ -60,7 +61,7 @@ class LocalSearch:
         )
         self.slack = SLACK
         self.boundary = float(specification.discrete)
-        self._begun = time.perf_counter()
+        self._begun = clock()
         self._deadline = self._begun + context.deadline - time.time()
 
     @property
@@ -133,7 +134,7 @@ class LocalSearch:
         max_iter: float = math.inf,
     ) -> Leg:
         """Minimise `merit` from the current parameters. Ctrl-C and the deadline raise `Stop` afterwards."""
-        frame, outcome, opened = merit.frame, self.outcome, time.perf_counter() - self._begun
+        frame, outcome, opened = merit.frame, self.outcome, clock() - self._begun
         constraints = self.constraints(frame) if constrained else []
         if len(frame.pattern.rows):
             constraints.append(frame.inequalities)

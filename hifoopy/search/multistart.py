@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from hifoopy._arrays import Array
+from hifoopy._clock import clock
 from hifoopy._parallel import Overdue, Workers
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import Hybrid
@@ -124,7 +125,7 @@ class _Multistart:
                 # Workers take seconds to start, and an executor may be busy until the time is up.
                 if not workers.are_ready(load_kernels) or (self.best is None and settings.deadline < math.inf):
                     workers = Workers(1)
-                overdue = time.perf_counter() + settings.deadline - time.time() + _GRACE
+                overdue = clock() + settings.deadline - time.time() + _GRACE
                 outcomes = workers.map(partial(descend, self.context), starts, overdue)
                 for outcome in outcomes:
                     improved = self._record(outcome)
