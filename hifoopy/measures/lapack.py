@@ -41,3 +41,4 @@ def _routine(name: str) -> Any:
 
 
 dgebal, dgehrd, dormhr, dhseqr = map(_routine, ("dgebal", "dgehrd", "dormhr", "dhseqr"))
+dstev, VECTORS = _routine("dstev"), np.uint8(ord("V"))

@@ -5,7 +5,8 @@ import scipy.optimize
 from hypothesis import given
 from oracles import seeds, slope
 
-from hifoopy.measures.pseudospectra import pseudospectral_pieces
+from hifoopy import optimize
+from hifoopy.measures.pseudospectra import PointTracker, checked_pseudospectral, pseudospectral_pieces
 
 both_timebases = pytest.mark.parametrize("discrete", [False, True])
 
@@ -95,9 +96,7 @@ def test_descent_reaches_the_known_minimum(epsilon, optimum):
         )
         return pieces.value, pieces.gradient.ravel()
 
-    assert scipy.optimize.minimize(fun, np.full(4, 0.1), jac=True, method="SLSQP", tol=1e-10).fun == pytest.approx(
-        optimum, abs=2e-6
-    )
+    assert optimize(fun, np.full(4, 0.1), jac=True, method="bfgs").fun == pytest.approx(optimum, abs=2e-6)
 
 
 @both_timebases
@@ -105,3 +104,31 @@ def test_degenerate_matrices(discrete):
     assert pieces_of(np.zeros((3, 3)), 0.5, discrete).value == pytest.approx(0.5)
     assert pieces_of(np.eye(3), 1e-30, discrete).value == pytest.approx(1)
     assert pieces_of(np.full((2, 2), np.nan), 0.1, discrete).value == np.inf
+
+
+@both_timebases
+@given(seeds)
+def test_tracker_follows_a_path_once_it_is_told_what_it_missed(discrete, seed):
+    rng, A, epsilon = random_case(seed)
+    tracker, eye, way = PointTracker(epsilon, discrete), np.eye(len(A)), rng.standard_normal(A.shape)
+    for step in (0, 0.01, 0.02):
+        moved = A + step * epsilon * way
+        value, places, error = checked_pseudospectral(moved, epsilon, discrete)
+        assert error < 1e-9
+        assert tracker(moved, eye, eye).value <= value + 1e-9
+        tracker.remember(places)
+        assert tracker(moved, eye, eye).value == pytest.approx(value, abs=1e-9)
+
+
+def test_climbs_out_of_a_dent_on_the_real_axis():
+    A = -np.triu(5.0 ** (np.arange(5) - np.arange(5)[:, None]))  # Demmel's matrix: one real pole, fivefold
+    value, places, _ = checked_pseudospectral(A, 0.01, False)
+    assert value == pytest.approx(searched(A, 0.01, False), abs=1e-8)
+    assert places[0].imag > 1
+
+
+@pytest.mark.parametrize("coupling", [1e6, 1e12, 1e18])
+def test_keeps_its_digits_where_states_have_unlike_units(coupling):
+    # The set of [[-1, c], [0, -1]] is a disc of radius √(ε c + ε²), and this ε is below the rounding error in c.
+    epsilon = 0.25 / coupling
+    assert pieces_of(np.array([[-1, coupling], [0, -1]]), epsilon).value == pytest.approx(-0.5, rel=1e-9)
