@@ -17,6 +17,7 @@ from typing import NamedTuple
 import control
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 import hifoopy as hf
 
@@ -42,8 +43,24 @@ class Row(NamedTuple):
     sampling: float
 
 
+def hinf_norm(loop: control.StateSpace) -> float:
+    """SLICOT can miss a peak, and so can a sweep. Each gives a gain that is reached, so the larger is the better."""
+    discrete, poles = loop.isdtime(strict=True), loop.poles()
+
+    def loss(omega: float) -> float:
+        return -np.linalg.norm(loop(np.exp(1j * omega) if discrete else 1j * omega, squeeze=False), 2)
+
+    low, high = (1e-6, np.pi) if discrete else (abs(poles).min() / 30, abs(poles).max() * 30)
+    grid = np.unique(np.r_[0, abs(np.angle(poles) if discrete else poles.imag), np.geomspace(low, high, 300)])
+    losses = [loss(omega) for omega in grid]
+    top = np.argmin(losses)
+    span = grid[max(top - 1, 0)], grid[min(top + 1, len(grid) - 1)]
+    peak = scipy.optimize.minimize_scalar(loss, bounds=span, options={"xatol": 1e-8 * span[1]})
+    return max(control.linfnorm(loop, 1e-9)[0], -losses[top], -peak.fun)
+
+
 def independent_value(result: hf.Result) -> float:
-    """The objective by SLICOT or SciPy; NaN if there is no such check."""
+    """The objective by SLICOT, SciPy or a sweep; NaN if there is no such check."""
     loop, goal = result.closed_loop, result.measurements[0].goal if result.measurements else hf.Abscissa()
     if isinstance(goal, hf.Abscissa | hf.Radius):
         return (abs(loop.poles()) if loop.isdtime(strict=True) else loop.poles().real).max()
@@ -53,7 +70,7 @@ def independent_value(result: hf.Result) -> float:
         return math.sqrt(
             np.trace(loop.C @ scipy.linalg.solve_continuous_lyapunov(loop.A, -loop.B @ loop.B.T) @ loop.C.T)
         )
-    return control.linfnorm(loop, 1e-9)[0] if isinstance(goal, hf.Hinf) else math.nan
+    return hinf_norm(loop) if isinstance(goal, hf.Hinf) else math.nan
 
 
 def run(task: Task, seed: int) -> Row:
