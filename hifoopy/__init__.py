@@ -32,6 +32,7 @@ _HOMES = {
         "StabilityRadius",
     ],
     "structures.pid": ["PID"],
+    "systems.expressions": ["Expression", "Parameter", "Uncertain", "block", "delay", "s", "z"],
     "systems.plant": ["Plant"],
     "results.result": ["Result"],
     "problem.status": ["DesignStatus"],

@@ -41,6 +41,13 @@ from hifoopy.structures.parts import Decentralized as Decentralized
 from hifoopy.structures.parts import GainBounds as GainBounds
 from hifoopy.structures.parts import StrictlyProper as StrictlyProper
 from hifoopy.structures.pid import PID as PID
+from hifoopy.systems.expressions import Expression as Expression
+from hifoopy.systems.expressions import Parameter as Parameter
+from hifoopy.systems.expressions import Uncertain as Uncertain
+from hifoopy.systems.expressions import block as block
+from hifoopy.systems.expressions import delay as delay
+from hifoopy.systems.expressions import s as s
+from hifoopy.systems.expressions import z as z
 from hifoopy.systems.plant import Plant as Plant
 
 __version__: str

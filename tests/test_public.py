@@ -36,7 +36,7 @@ LAYERS = [
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 # Users get these, or name them as a setting, but never call them.
-NOT_CALLED = {"Result", "ExactPenalty", "StayFeasible", "LimitedMemory"}
+NOT_CALLED = {"Result", "Expression", "ExactPenalty", "StayFeasible", "LimitedMemory"}
 
 
 def signature_of(function):
@@ -49,7 +49,7 @@ def signature_of(function):
 def interface_of(name, thing):
     if isinstance(thing, enum.EnumMeta):
         yield from (f"{name}.{member.name} = {member.value!r}" for member in thing)
-    elif callable(thing) and thing.__name__ not in NOT_CALLED:
+    elif callable(thing) and getattr(thing, "__name__", "Expression") not in NOT_CALLED:
         yield name + signature_of(thing)
     else:
         yield name

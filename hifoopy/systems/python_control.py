@@ -4,14 +4,28 @@ from typing import Any
 
 
 def as_statespace(name: str, sys: Any) -> Any:
-    """A python-control system in state-space form, or an error that names the argument."""
+    """A python-control system, or an expression of plain numbers, as a `control.StateSpace`.
+
+    `control.ss` drops zeros, or the whole system, when time constants are long. This realisation is minimal and is
+    checked against the polynomials. If there is none, the error names the argument.
+    """
     import control
+
+    from hifoopy.systems.expressions import as_expression, holds_expression, realise
 
     if isinstance(sys, control.StateSpace):
         return sys
-    if not isinstance(sys, control.TransferFunction):
-        raise TypeError(f"{name} must be a python-control StateSpace or TransferFunction, not {type(sys).__name__}.")
-    try:
-        return control.ss(sys)
-    except ValueError as error:
-        raise ValueError(f"{name} has no state-space form ({error}); make it proper by adding fast poles.") from None
+    if isinstance(sys, control.TransferFunction):
+        names = {"inputs": sys.input_labels, "outputs": sys.output_labels}
+        return control.ss(*realise(sys, name=name).parts(), sys.dt, remove_useless_states=False, **names)
+    if not holds_expression(sys):
+        raise TypeError(
+            f"{name} must be a python-control StateSpace or TransferFunction, or an expression, "
+            f"not {type(sys).__name__}."
+        )
+    expression = as_expression(sys, name)
+    if unknown := [named.name for named in (*expression.parameters, *expression.uncertain)]:
+        raise ValueError(f"{name} depends on {', '.join(unknown)}; put numbers in with subs({unknown[0]}=...).")
+    if expression.delays and not expression.dt:
+        raise ValueError(f"{name} has a delay, but must be rational here; approximate it with to_control(pade=4).")
+    return control.ss(*realise(expression, name=name).parts(), expression.dt, remove_useless_states=False)
