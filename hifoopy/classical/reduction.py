@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
+from hifoopy.measures.gramians import system_gramians
 from hifoopy.measures.spectrum import is_stable, spectral_value
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
@@ -16,9 +16,7 @@ from hifoopy.systems.realisation import (
     balanced_blocks,
     closed_loop,
     column_sizes,
-    diagonal_balance,
     state_scales,
-    to_continuous,
     typical_rate,
 )
 
@@ -85,7 +83,7 @@ def _own_gramians(K: Array, n: int, discrete: bool, p: Blocks | None) -> tuple[A
         system[:n, :n] /= 1.01 * growth
     elif not discrete and growth > -1e-7 * (rate := typical_rate(K[:n, :n])):
         system[:n, :n] -= (1.1 * growth + 0.01 * rate) * np.eye(n)
-    return _gramians(system, n, discrete)
+    return system_gramians(system, n, discrete)
 
 
 def _loop_gramians(K: Array, n: int, discrete: bool, p: Blocks | None) -> tuple[Array, Array]:
@@ -102,22 +100,8 @@ def _loop_gramians(K: Array, n: int, discrete: bool, p: Blocks | None) -> tuple[
         D12=np.pad(p.D12, ((0, nmeas), (0, 0))),
         D21=np.pad(p.D21, ((0, 0), (0, ncon))),
     )
-    reach, sight = _gramians(closed_loop(p, K), len(p.A) + n, discrete)
+    reach, sight = system_gramians(closed_loop(p, K), len(p.A) + n, discrete)
     return reach[-n:, -n:], sight[-n:, -n:]
-
-
-def _gramians(system: Array, n: int, discrete: bool) -> tuple[Array, Array]:
-    scale = diagonal_balance(system[:n, :n])
-    system = _change_units(system, scale)
-    if discrete:
-        system = to_continuous(system, n, 1.0)  # which keeps both Gramians
-    if not np.isfinite(system).all():
-        raise np.linalg.LinAlgError("The system overflowed.")
-    T, U = scipy.linalg.schur(system[:n, :n], check_finite=False)
-    B, C = U.T @ system[:n, n:], system[n:, :n] @ U
-    reach = U @ lapack.dtrsyl(T, T, -B @ B.T, tranb="T")[0] @ U.T
-    sight = U @ lapack.dtrsyl(T, T, -C.T @ C, trana="T")[0] @ U.T
-    return reach * scale * scale[:, None], sight / scale / scale[:, None]
 
 
 def _balance(K: Array, n: int, reach: Array, sight: Array) -> tuple[Array, int]:

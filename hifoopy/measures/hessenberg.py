@@ -4,9 +4,37 @@ import math
 
 import numpy as np
 
-from hifoopy._arrays import Array, ComplexArray
+from hifoopy._arrays import Array, ComplexArray, IntArray
 from hifoopy._compile import compiled, in_place, inner
 from hifoopy.measures.lapack import EIGENVALUES, LEFT, NONE, SCALE, TRANSPOSE, dgebal, dgehrd, dhseqr, dormhr
+
+
+@compiled
+def block_order(system: Array, n: int) -> IntArray:
+    """An order of the `n` states in which A is block upper triangular, with blocks as small as they can be."""
+    reads, keys, order = np.empty((n, n), np.uint8), np.empty(n, np.int64), np.empty(n, np.int64)
+    for i in range(n):
+        for j in range(n):
+            reads[i, j] = i == j or system[i, j] != 0
+    for k in range(n):
+        for i in range(n):
+            if reads[i, k] and i != k:
+                for j in range(n):
+                    reads[i, j] |= reads[k, j]
+    # A state comes before those that it depends on, since it depends on more. A block goes by its first state.
+    for i in range(n):
+        count, first = 0, i
+        for j in range(n):
+            count += reads[i, j] != 0
+            if j < first and reads[i, j] and reads[j, i]:
+                first = j
+        keys[i] = ((n - count) * n + first) * n + i
+    for i in range(n):
+        place = 0
+        for j in range(n):
+            place += keys[j] < keys[i]
+        order[place] = i
+    return order
 
 
 @compiled
@@ -15,25 +43,30 @@ def reduce_system(system: Array, n: int, left: Array, right: Array) -> tuple[Arr
 
     Returns H; the columns of [B; D] and of `left`, as rows; the rows of [C, D] and of `right`; and the real and
     imaginary parts of the poles. These are NaN if the system is not finite or LAPACK fails.
+
+    The states are first put in block triangular order, which the reduction keeps. Otherwise it would mix a slow
+    weight into the loop, and the gain at low frequencies could lose every digit.
     """
     rows, columns = system.shape
     ins, outs = np.empty((columns - n + left.shape[1], rows)), np.empty((rows - n + len(right), columns))
     H, fortran, poles = np.empty((n, n)), np.empty((n, n)), np.empty((2, n))
-    size = 0.0
+    size, order = 0.0, block_order(system, n)
     for i in range(rows):
+        row = order[i] if i < n else i
         for j in range(columns):
-            size += abs(system[i, j])
+            entry = system[row, order[j] if j < n else j]
+            size += abs(entry)
             if i < n and j < n:
-                fortran[j, i] = system[i, j]
+                fortran[j, i] = entry
             if j >= n:
-                ins[j - n, i] = system[i, j]
+                ins[j - n, i] = entry
             if i >= n:
-                outs[i - n, j] = system[i, j]
+                outs[i - n, j] = entry
         for j in range(left.shape[1]):
-            ins[columns - n + j, i] = left[i, j]
+            ins[columns - n + j, i] = left[row, j]
     for i in range(len(right)):
         for j in range(columns):
-            outs[rows - n + i, j] = right[i, j]
+            outs[rows - n + i, j] = right[i, order[j] if j < n else j]
 
     failed = not size < 1e150
     if n > 0 and not failed:

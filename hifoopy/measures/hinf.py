@@ -1,24 +1,25 @@
 """The H∞ norm: exact, or tracked cheaply from one system to a nearby one."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hifoopy._arrays import Array
+from hifoopy._arrays import Array, real_number
 from hifoopy.measures.hessenberg import reduce_system
 from hifoopy.measures.level_set import frequencies_above
 from hifoopy.measures.peaks import climb_peaks
 from hifoopy.measures.pieces import Pieces, infinite
-from hifoopy.measures.precise import precise_peak
 from hifoopy.measures.spectrum import outer_eigenvalues
 
-_NO_FREQUENCIES = np.zeros(0)
+Band = tuple[float, float]  # in rad/s, or in rad/sample for a discrete system
+
+NO_FREQUENCIES = np.zeros(0)
+WHOLE_AXIS: Band = (0.0, math.inf)
 _TRACKING_TOL, _EXACT_TOL = 1e-9, 1e-13
-_LEVEL_GAP = 1e-7  # the level-set test proves that no gain is this much above the value
+LEVEL_GAP = 1e-7  # the level-set test proves that no gain is this much above the value
 _MOST_REMEMBERED = 6
 _SWEEP_POINTS = 60
-_DOUBTFUL, _MOST_PRECISE_STATES = 1e-4, 100
 
 
 class Peaks(NamedTuple):
@@ -30,27 +31,37 @@ class Peaks(NamedTuple):
 
 
 class Response:
-    """The frequency response of `system` = [[A, B], [C, D]], reduced once and searched as often as needed."""
+    """The frequency response of `system` = [[A, B], [C, D]], reduced once and searched as often as needed.
 
-    __slots__ = ("_flipped", "_reduced", "discrete", "left", "n", "right", "system")
+    Attributes
+    ----------
+    suspects
+        After `exact`, the frequencies that its last level-set test left open, or None if that test failed.
+    """
 
-    def __init__(self, system: Array, n: int, left: Array, right: Array, discrete: bool) -> None:
+    __slots__ = ("_flipped", "_reduced", "band", "discrete", "left", "n", "right", "suspects", "system")
+
+    def __init__(
+        self, system: Array, n: int, left: Array, right: Array, discrete: bool, band: Band = WHOLE_AXIS
+    ) -> None:
         self.left, self.right, self.n, self.discrete = left, right, n, discrete
+        self.band = (min(band[0], math.pi), min(band[1], math.pi)) if discrete else band
+        self.suspects: Array | None = NO_FREQUENCIES
         # Lanczos steps run in the space of the inputs, so the smaller side takes that place.
         self._flipped = system.shape[1] > system.shape[0]
         if self._flipped:
             system, left, right = system.T.copy(), right.T.copy(), left.T.copy()
         self.system = system
-        self._reduced = reduce_system(system, n, left, right)
+        self._reduced = (_reduce_about_one if discrete else reduce_system)(system, n, left, right)
 
-    def climb(self, known: Array = _NO_FREQUENCIES, tol: float = _TRACKING_TOL) -> Peaks:
+    def climb(self, known: Array = NO_FREQUENCIES, tol: float = _TRACKING_TOL) -> Peaks:
         """The peaks near the poles and near `known`: a lower estimate that is nearly always the norm."""
-        values, frequencies, gradients, margin = climb_peaks(*self._reduced, self.discrete, known, tol)
+        values, frequencies, gradients, margin = climb_peaks(*self._reduced, self.discrete, known, tol, *self.band)
         if not len(values):
-            return Peaks(infinite(self.left, self.right), _NO_FREQUENCIES, margin)
+            return Peaks(infinite(self.left, self.right), NO_FREQUENCIES, margin)
         return Peaks(Pieces(values, gradients.transpose(0, 2, 1) if self._flipped else gradients), frequencies, margin)
 
-    def exact(self, known: Array = _NO_FREQUENCIES, sweep: bool = False) -> Peaks:
+    def exact(self, known: Array = NO_FREQUENCIES, sweep: bool = False) -> Peaks:
         """The peaks, with the highest proved by a level-set test. `sweep` adds a dense sweep as a second check."""
         if sweep and self.n:
             known = np.concatenate([known, self.sweep(_SWEEP_POINTS)])
@@ -63,15 +74,16 @@ class Response:
                 if value == 0:
                     raise np.linalg.LinAlgError("There is no level to test.")
                 with np.errstate(all="ignore"):
-                    suspects = frequencies_above(self.system, self.n, self.discrete, value * (1 + _LEVEL_GAP))
+                    suspects = frequencies_above(self.system, self.n, self.discrete, value * (1 + LEVEL_GAP))
+                self.suspects = suspects = within(suspects, self.band)
             except np.linalg.LinAlgError:
-                suspects = self.sweep(20 * _SWEEP_POINTS)
+                self.suspects, suspects = None, self.sweep(20 * _SWEEP_POINTS)
             if not suspects.size:
                 break
             again = self.climb(np.concatenate([peaks.frequencies, suspects]), _EXACT_TOL)
             if again.pieces.value > value:
                 peaks = again
-            if not again.pieces.value > value * (1 + 0.5 * _LEVEL_GAP):
+            if not again.pieces.value > value * (1 + 0.5 * LEVEL_GAP):
                 break
         return peaks
 
@@ -82,58 +94,76 @@ class Response:
         values, gradients = outer_eigenvalues(H, ins[inputs:], outs[outputs:], poles, self.discrete, most)
         return Pieces(values, gradients.transpose(0, 2, 1) if self._flipped else gradients)
 
+    @property
+    def speeds(self) -> Array:
+        """The natural frequency of each pole."""
+        real, imag = self._reduced[3]
+        if self.discrete:
+            real, imag = np.log(np.maximum(np.hypot(real, imag), 1e-3)), np.arctan2(imag, real)
+        return np.hypot(real, imag)
+
     def sweep(self, points: int) -> Array:
         """Frequencies that span the poles."""
-        poles = self._reduced[3]
         if self.discrete:
             return np.concatenate([np.linspace(0, np.pi, points), np.pi * np.exp(np.linspace(-12, 0, points))])
-        speeds = np.hypot(poles[0], poles[1])
+        speeds = self.speeds
         if not speeds.min() > 0:
-            return _NO_FREQUENCIES
+            return NO_FREQUENCIES
         return np.exp(np.linspace(math.log(speeds.min()) - 2, math.log(speeds.max()) + 2, points))
 
 
-def hinf_pieces(system: Array, n: int, left: Array, right: Array, discrete: bool) -> Pieces:
-    """The exact H∞ norm of `system` = [[A, B], [C, D]], with its nearly active peaks and singular values."""
-    return Response(system, n, left, right, discrete).exact().pieces
+def _reduce_about_one(system: Array, n: int, left: Array, right: Array) -> tuple[Array, Array, Array, Array]:
+    """Fast sampling leaves A so near I that only their difference can be balanced, or reduced accurately."""
+    system, step = system.copy(), system.shape[1] + 1
+    system.ravel()[: n * step : step] -= 1.0
+    H, ins, outs, poles = reduce_system(system, n, left, right)
+    H.ravel()[:: n + 1] += 1.0
+    poles[0] += 1.0
+    return H, ins, outs, poles
 
 
-def checked_hinf(system: Array, n: int, discrete: bool, known: Array = _NO_FREQUENCIES) -> tuple[float, Array, float]:
-    """The norm for a user: its value, the frequencies of the highest peaks, and a relative error estimate.
-
-    A sweep and a level-set test find the peaks. The value then comes from solving with the matrices as given,
-    which shares no rounding errors with the Hessenberg form; the estimate is how far the two differ. If they differ by
-    much, the peak is sought again in higher precision.
-    """
-    if min(system.shape) == n:
-        return 0.0, _NO_FREQUENCIES, 0.0
-    none = np.zeros((len(system), 0)), np.zeros((0, system.shape[1]))
-    response = Response(system, n, *none, discrete)
-    (values, _), frequencies, _ = response.exact(known, sweep=True)
-    if values[0] == math.inf:
-        return math.inf, frequencies, 0.0
-    highest = np.unique(frequencies[values >= 0.99 * values[0]][:8])
+def band_of(given: Any) -> Band:
+    """A user's `band`, in rad/s, or an error that says what is wrong with it."""
+    if given is None:
+        return WHOLE_AXIS
     try:
-        value = max(gain_at(system, n, discrete, omega) for omega in highest)
-        error = abs(value - values[0]) / max(value, values[0], 1e-300)
-        if error > _DOUBTFUL and n <= _MOST_PRECISE_STATES:
-            places = np.concatenate([[0.0], frequencies[frequencies < math.inf], response.sweep(12)])
-            peak = precise_peak(system, n, discrete, np.unique(places))
-            value, omega = peak if discrete else max(peak, (gain_at(system, n, False, math.inf), math.inf))
-            highest = np.array([omega])
-    except np.linalg.LinAlgError:
-        return math.inf, _NO_FREQUENCIES, 0.0
-    return value, highest, error
+        low, high = given
+    except (TypeError, ValueError):
+        raise TypeError(f"band must be a pair (low, high) of frequencies in rad/s, not {given!r}.") from None
+    low = 0.0 if low is None else real_number("The low end of band", low, least=0)
+    high = math.inf if high is None else real_number("The high end of band", high, least=0)
+    if low > high:
+        raise ValueError(f"band is ({low:g}, {high:g}), which is empty; give the lower frequency first.")
+    return low, high
 
 
-def gain_at(system: Array, n: int, discrete: bool, omega: float) -> float:
-    """The largest singular value of the response at one frequency."""
-    response = system[n:, n:]
-    if n and omega < math.inf:
-        shifted = -system[:n, :n].astype(complex)
-        shifted.flat[:: n + 1] += np.exp(1j * omega) if discrete else 1j * omega
-        response = response + system[n:, :n] @ np.linalg.solve(shifted, system[:n, n:])
-    return float(np.linalg.svd(response, compute_uv=False)[0])
+def per_sample(band: Band, dt: float | None) -> Band:
+    """`band` in the units of a response. If the period is unknown (`dt` is True), it is in rad/sample already."""
+    if not dt:
+        return band
+    if band[0] * dt > math.pi * (1 + 1e-12):
+        raise ValueError(
+            f"band begins at {band[0]:g} rad/s, above the Nyquist frequency of {math.pi / dt:g} rad/s; lower it."
+        )
+    return band[0] * dt, band[1] * dt
+
+
+def checked_hinf(system: Array, n: int, discrete: bool, known: Array = NO_FREQUENCIES) -> tuple[float, Array, float]:
+    """The value, frequencies and error of `checked.hinf.checked_hinf`, for callers that cannot pass on its doubt."""
+    from hifoopy.measures.checked import hinf, rounded
+
+    value, error, frequencies, _ = hinf.checked_hinf(rounded.Rounded(system), n, discrete, known)
+    return value, frequencies, error
+
+
+def within(frequencies: Array, band: Band) -> Array:
+    """Those of `frequencies` that lie in `band`."""
+    return frequencies[(band[0] <= frequencies) & (frequencies <= band[1])]
+
+
+def hinf_pieces(system: Array, n: int, left: Array, right: Array, discrete: bool, band: Band = WHOLE_AXIS) -> Pieces:
+    """The exact H∞ norm of `system` = [[A, B], [C, D]], with its nearly active peaks and singular values."""
+    return Response(system, n, left, right, discrete, band).exact().pieces
 
 
 class PeakTracker:
@@ -145,13 +175,13 @@ class PeakTracker:
 
     response: Response  # that of the last system
 
-    def __init__(self, n: int, discrete: bool) -> None:
-        self.n, self.discrete = n, discrete
-        self.known = self._remembered = _NO_FREQUENCIES
+    def __init__(self, n: int, discrete: bool, band: Band = WHOLE_AXIS) -> None:
+        self.n, self.discrete, self.band = n, discrete, band
+        self.known = self._remembered = NO_FREQUENCIES
         self._level = math.inf
 
     def __call__(self, system: Array, left: Array, right: Array) -> Peaks:
-        self.response = Response(system, self.n, left, right, self.discrete)
+        self.response = Response(system, self.n, left, right, self.discrete, self.band)
         peaks = self.response.climb(self.known)
         value = peaks.pieces.values[0]
         if value < 2 * self._level:

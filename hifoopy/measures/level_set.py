@@ -4,24 +4,27 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
+from hifoopy.systems.realisation import to_continuous
 
 
-def frequencies_above(system: Array, n: int, discrete: bool, level: float) -> Array:
+def frequencies_above(system: Array, n: int, discrete: bool, level: float, mirrored: bool = False) -> Array:
     """Frequencies that include one inside every band where the gain exceeds `level`.
 
     The bands end at imaginary eigenvalues of a Hamiltonian matrix. Rounding moves those off the axis, so the test
-    is lenient: a frequency too many costs only one evaluation.
+    is lenient: a frequency too many costs only one evaluation. It resolves high frequencies best; if `mirrored`, it
+    works in 1/s and so resolves the low ones.
 
     Raises
     ------
     numpy.linalg.LinAlgError
         If the eigenvalues could not be computed.
     """
-    A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n] / level, system[n:, n:] / level
     if discrete:
-        # The bilinear map takes the unit circle to the axis, and keeps every gain.
-        inverse = np.linalg.inv(A + np.eye(n))
-        A, B, C, D = np.eye(n) - 2 * inverse, 2 * inverse @ B, C @ inverse, D - C @ inverse @ B
+        system = to_continuous(system, n, -1.0 if mirrored else 1.0)
+    A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n] / level, system[n:, n:] / level
+    if mirrored and not discrete:
+        A = np.linalg.inv(A)
+        B, C, D = A @ B, -C @ A, D - C @ A @ B
     DC = D.T @ C
     solved = np.linalg.solve(np.eye(B.shape[1]) - D.T @ D, np.concatenate([DC, B.T], axis=1))
     hamiltonian = np.empty((2 * n, 2 * n), order="F")
@@ -40,4 +43,6 @@ def frequencies_above(system: Array, n: int, discrete: bool, level: float) -> Ar
         ends = np.concatenate(
             [ends, 0.5 * (ends[1:] + ends[:-1]), np.sqrt(ends[1:] * ends[:-1]), [0.5 * ends[0], 2 * ends[-1]]]
         )
+    if mirrored:
+        ends = 1 / ends
     return 2 * np.arctan(ends) if discrete else ends

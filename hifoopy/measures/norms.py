@@ -1,18 +1,23 @@
 """The measures as users call them: checked arguments in, a float or the pieces out."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from hifoopy._arrays import Array, real_array, real_number
+from hifoopy.measures.checked.h2 import checked_h2
+from hifoopy.measures.checked.hinf import checked_hinf
+from hifoopy.measures.checked.rounded import Rounded
+from hifoopy.measures.checked.stability import checked_stability
 from hifoopy.measures.distance import distance_pieces, resolvent_system
 from hifoopy.measures.h2 import h2_pieces
-from hifoopy.measures.hinf import checked_hinf, hinf_pieces
+from hifoopy.measures.hinf import band_of, hinf_pieces, per_sample
 from hifoopy.measures.pieces import Pieces, infinite
 from hifoopy.measures.pseudospectra import pseudospectral_pieces
 from hifoopy.measures.size_limit import require_dense_size
-from hifoopy.measures.spectrum import is_stable, spectral_pieces, spectral_value
+from hifoopy.measures.spectrum import is_stable, spectral_pieces
 from hifoopy.systems.python_control import as_statespace
 
 _ADVICE = (
@@ -21,8 +26,11 @@ _ADVICE = (
 )
 
 
-def hinf_norm(sys: Any) -> float:
+def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
     """The H∞ norm of a python-control system; inf unless every eigenvalue of A is stable.
+
+    With ``band=(low, high)``, in rad/s, it is the peak gain within that band. Like the other measures, it gives a
+    RuntimeWarning if the system is too ill-conditioned for its value to be trusted.
 
     Examples
     --------
@@ -31,22 +39,36 @@ def hinf_norm(sys: Any) -> float:
     1.154701
     """
     system, n, discrete = _system(sys)
-    return checked_hinf(system, n, discrete)[0] if is_stable(system[:n, :n], discrete) else math.inf
+    limits = per_sample(band_of(band), sys.dt)
+    _, stable, doubt = checked_stability(Rounded(system[:n, :n]), discrete)
+    if not stable:
+        return _reported(math.inf, doubt)
+    norm = checked_hinf(Rounded(system), n, discrete, band=limits)
+    return _reported(norm.value, doubt, norm.doubt)
 
 
 def h2_norm(sys: Any) -> float:
     """The H2 norm of a python-control system; inf unless A is stable and, in continuous time, D is zero."""
-    return h2_norm_pieces(sys).value
+    system, n, discrete = _system(sys)
+    if not discrete and system[n:, n:].any():
+        return math.inf
+    _, stable, doubt = checked_stability(Rounded(system[:n, :n]), discrete)
+    if not stable:
+        return _reported(math.inf, doubt)
+    norm = checked_h2(Rounded(system), n, discrete)
+    return _reported(norm.value, doubt, norm.doubt)
 
 
 def spectral_abscissa(A: Any) -> float:
     """The largest real part of an eigenvalue of `A`."""
-    return spectral_value(_square(A), False)
+    value, _, doubt = checked_stability(Rounded(_square(A)), False)
+    return _reported(value, doubt)
 
 
 def spectral_radius(A: Any) -> float:
     """The largest modulus of an eigenvalue of `A`."""
-    return spectral_value(_square(A), True)
+    value, _, doubt = checked_stability(Rounded(_square(A)), True)
+    return _reported(value, doubt)
 
 
 def pseudospectral_abscissa(A: Any, epsilon: float) -> float:
@@ -61,15 +83,18 @@ def pseudospectral_radius(A: Any, epsilon: float) -> float:
 
 def stability_radius(A: Any, *, discrete: bool = False) -> float:
     """The 2-norm of the smallest complex change that makes `A` unstable; 0 if it is not stable."""
-    return checked_distance(_square(A), discrete)
+    return _reported(*checked_distance(_square(A), discrete))
 
 
-def checked_distance(A: Array, discrete: bool) -> float:
-    """`stability_radius` of a matrix that is known to be square and finite."""
+def checked_distance(A: Array, discrete: bool) -> tuple[float, str]:
+    """`stability_radius` of a matrix that is known to be square and finite, and any doubt."""
     if not len(A):
-        return math.inf
-    system = resolvent_system(A, A, A)[0]
-    return 1 / checked_hinf(system, len(A), discrete)[0] if is_stable(A, discrete) else 0.0
+        return math.inf, ""
+    _, stable, doubt = checked_stability(Rounded(A), discrete)
+    if not stable:
+        return 0.0, doubt
+    norm = checked_hinf(Rounded(resolvent_system(A, A, A)[0]), len(A), discrete, name="stability radius")
+    return 1 / norm.value, doubt or norm.doubt
 
 
 def hinf_norm_pieces(sys: Any) -> Pieces:
@@ -133,6 +158,13 @@ def _pseudospectral(A: Array, epsilon: float, discrete: bool) -> Pieces:
     if epsilon == 0 or not len(A):
         return spectral_pieces(A, *_identities(A), discrete)
     return pseudospectral_pieces(A, epsilon, *_identities(A), discrete)
+
+
+def _reported(value: float, *doubts: str) -> float:
+    """`value`, after a warning at the user's own line if there is any doubt."""
+    if any(doubts):
+        warnings.warn(" ".join(filter(None, doubts)), RuntimeWarning, stacklevel=3)
+    return value
 
 
 def _identities(matrix: Array) -> tuple[Array, Array]:

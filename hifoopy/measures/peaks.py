@@ -17,15 +17,16 @@ _NEAR_END = 1e-6
 
 @compiled
 def climb_peaks(
-    H: Array, ins: Array, outs: Array, poles: Array, discrete: bool, known: Array, tol: float
+    H: Array, ins: Array, outs: Array, poles: Array, discrete: bool, known: Array, tol: float, low: float, high: float
 ) -> tuple[Array, Array, Array, float]:
     """Values, frequencies and gradients of the peaks of a reduced system, highest first; and its stability margin.
 
-    The margin is the decay rate of the slowest pole. There are no peaks if it is not positive.
+    Only frequencies from `low` to `high` count. The margin is the decay rate of the slowest pole.
+    There are no peaks if it is not positive.
     """
     n, split = len(H), outs.shape[1]
     p, q = len(ins) - (split - n), len(outs) - (ins.shape[1] - n)
-    grid, size, margin = _grid(poles, known, discrete)
+    grid, size, margin = _grid(poles, known, discrete, low, high)
     values, places, gradients = np.empty(_MOST_PIECES), np.empty(_MOST_PIECES), np.empty((_MOST_PIECES, p, q))
     space = workspace(H, ins, outs)
     rows, band, vectors = space[4], space[5], space[6]
@@ -39,7 +40,7 @@ def climb_peaks(
         if tracked == (turn < size):
             gains[i], slopes[i], _ = respond(space, omegas[i], discrete, fine if tracked else 1e-3, top)
             top = max(top, gains[i])
-    for turn in range(0 if discrete or size < 2 else 4):
+    for turn in range(0 if high < math.inf or size < 2 else 4):
         is_high = turn == 0 and gains[size - 1] > 0.8 * top
         if (slopes[size - 2] > 0 or is_high) and abs(gains[size - 2] - gains[size - 1]) > 1e-6 * top:
             # Past the last pole it is still rising, or may rise again, so look further out.
@@ -66,7 +67,7 @@ def climb_peaks(
         far = i if end or omegas[other] == math.inf else other
         omega, steps = _climb(space, grid, i, far, discrete, tol, top)
         if end and omega < math.inf:
-            omega = math.pi if other == size else 0.0
+            omega = high if other == size else low
         for k in range(min(steps, 4)):
             gain = math.sqrt(max(band[2, k], 0.0))
             top = max(top, gain)
@@ -149,7 +150,7 @@ def _insert(grid: Array, size: int, place: int, omega: float) -> None:
 
 
 @inner
-def _grid(poles: Array, known: Array, discrete: bool) -> tuple[Array, int, float]:
+def _grid(poles: Array, known: Array, discrete: bool, low: float, high: float) -> tuple[Array, int, float]:
     """Sorted frequencies to look at (row 0; row 3 flags the known ones), their number, and the stability margin."""
     n = poles.shape[1]
     grid, modes = np.empty((4, 3 * n + len(known) + 60)), np.empty((2, n))
@@ -169,8 +170,8 @@ def _grid(poles: Array, known: Array, discrete: bool) -> tuple[Array, int, float
             modes[0, i], modes[1, i] = math.pi * (i + 0.5) / n, 1 / n
     if not margin > 0:
         return grid, 0, margin
-    last = math.pi - _NEAR_END * nearest_nyquist if discrete else math.inf
-    first = _NEAR_END * min(slowest, 1.0 if discrete else math.inf)
+    last = min(high, math.pi - _NEAR_END * nearest_nyquist if discrete else math.inf)
+    first = max(low, _NEAR_END * min(slowest, high, 1.0 if discrete else math.inf))
     grid[0, 0], grid[0, 1], grid[3, 0], grid[3, 1] = first, last, 1.0, 1.0
     size = 1 + int(first < last)
     for k in range(len(known) + n if n > 0 else 0):

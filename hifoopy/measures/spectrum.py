@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from hifoopy._arrays import Array, ComplexArray
+from hifoopy._arrays import Array
 from hifoopy._compile import compiled
+from hifoopy.measures.checked.rounded import Rounded
+from hifoopy.measures.checked.stability import checked_stability
+from hifoopy.measures.checked.stability import eigenvalues as eigenvalues
 from hifoopy.measures.hessenberg import (
     factor,
     generic_entry,
@@ -17,7 +20,6 @@ from hifoopy.measures.hessenberg import (
 from hifoopy.measures.pieces import Pieces, infinite
 
 _MOST_PIECES = 12
-_ROUNDING = 1e-15
 
 
 def spectral_pieces(A: Array, left: Array, right: Array, discrete: bool, most: int = _MOST_PIECES) -> Pieces:
@@ -34,29 +36,13 @@ def spectral_value(A: Array, discrete: bool) -> float:
 
 
 def is_stable(A: Array, discrete: bool) -> bool:
-    """Whether every eigenvalue is stable by more than the rounding error in its own size."""
+    """Whether every eigenvalue is stable by more than rounding could move it."""
     return stability(A, discrete)[1]
 
 
-def eigenvalues(A: Array) -> ComplexArray:
-    """Where the QR iteration fails on `A`, it takes another path on the transpose."""
-    try:
-        return np.asarray(np.linalg.eigvals(A), complex)
-    except np.linalg.LinAlgError:
-        return np.asarray(np.linalg.eigvals(A.T), complex)
-
-
 def stability(A: Array, discrete: bool) -> tuple[float, bool]:
-    """`spectral_value` and `is_stable`, from one eigenvalue problem."""
-    try:
-        poles = eigenvalues(A)
-    except np.linalg.LinAlgError:
-        return math.inf, False
-    radius = float(np.abs(poles).max(initial=0.0))
-    if discrete:
-        return radius, radius < 1 - _ROUNDING
-    abscissa = float(poles.real.max(initial=-np.inf))
-    return abscissa, abscissa < -_ROUNDING * radius
+    """`spectral_value` and `is_stable` at once."""
+    return checked_stability(Rounded(A), discrete)[:2]
 
 
 @compiled

@@ -122,19 +122,26 @@ def continuous_equivalent(p: Blocks) -> tuple[Blocks, float, Array]:
     raise np.linalg.LinAlgError("The bilinear map is singular for this plant.")
 
 
+def bilinear(A: Array) -> tuple[Array, Array]:
+    """A in s, where z = (1 + s) / (1 − s), and the factor that B takes from the left and C from the right."""
+    inverse = np.linalg.inv(np.eye(len(A)) + A)
+    return inverse @ (A - np.eye(len(A))), 2**0.5 * inverse
+
+
 def to_continuous(system: Array, n: int, sign: float) -> Array:
-    """The system in s, where z = sign (1 + s) / (1 − s). Stability and the H∞ norm stay as they are."""
-    A, B, C, D = sign * system[:n, :n], sign * system[:n, n:], system[n:, :n], system[n:, n:]
-    inverse = np.linalg.inv(np.eye(n) + A)
-    return np.block([[inverse @ (A - np.eye(n)), 2**0.5 * inverse @ B], [2**0.5 * C @ inverse, D - C @ inverse @ B]])
+    """The system in s, where z = sign (1 + s) / (1 − s). Stability, the H∞ norm and the Gramians stay as they are."""
+    mapped = np.empty(system.shape)
+    mapped[:n, :n], factor = bilinear(sign * system[:n, :n])
+    mapped[:n, n:], mapped[n:, :n] = sign * factor @ system[:n, n:], system[n:, :n] @ factor
+    mapped[n:, n:] = system[n:, n:] - system[n:, :n] @ mapped[:n, n:] / 2**0.5
+    return mapped
 
 
 def to_discrete(system: Array, n: int, sign: float) -> Array:
-    """The inverse of `to_continuous`."""
-    A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n], system[n:, n:]
-    inverse = np.linalg.inv(np.eye(n) - A)
-    top = [sign * inverse @ (np.eye(n) + A), sign * 2**0.5 * inverse @ B]
-    return np.block([top, [2**0.5 * C @ inverse, D + C @ inverse @ B]])
+    """The inverse of `to_continuous`, which is the same map but for signs."""
+    mapped = to_continuous(system, n, -1.0)
+    mapped[:n] *= -sign
+    return mapped
 
 
 def absorb_feedthrough(K: Array, D22: Array) -> Array:
