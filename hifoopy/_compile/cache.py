@@ -21,6 +21,7 @@ import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 from hifoopy._compile.fingerprint import fingerprint
@@ -48,7 +49,11 @@ class KernelCache(NullCache):
             if (code := self._read(path)) is not None:
                 with contextlib.suppress(OSError):
                     os.utime(path)  # so that it is not evicted
-                context.refresh()
+                rtsys.initialize(context)
+                # Numba's own cache always loads the whole compiler, which takes a fifth of a short run. Compiled code
+                # needs only the runtime, unless it hashes.
+                if b"_numba_hashsecret" in code:
+                    context.refresh()
                 return CompileResult._rebuild(context, *pickle.loads(code))
         return None
 

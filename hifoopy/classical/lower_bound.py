@@ -6,9 +6,9 @@ D22 plays no part: whatever a controller does with it, another does without it.
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
-import scipy.optimize
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
@@ -148,10 +148,8 @@ class _Bounds:
         top = int(np.argmax(gains))
         best = max(0.0, gains[top], self._at(math.inf))
         if top and gains[top] > 0:
-            span = grid[top - 1], grid[min(top + 1, len(grid) - 1)]
-            options = {"xatol": 1e-6 * (span[1] - span[0]), "maxiter": points}
-            peak = scipy.optimize.minimize_scalar(lambda omega: -self._at(omega), bounds=span, options=options)
-            best = max(best, -peak.fun)
+            around = [top - 1, top, min(top + 1, len(grid) - 1)]
+            best = max(best, _summit(self._at, [(float(grid[i]), gains[i]) for i in around], points))
         return float(best)
 
     @functools.cached_property
@@ -203,3 +201,28 @@ class _Bounds:
 
 # A design asks about one plant many times, and a Plant cannot change.
 _bounds_of = functools.lru_cache(maxsize=4)(_Bounds)
+
+
+def _summit(gain: Callable[[float], float], bracket: list[tuple[float, float]], steps: int) -> float:
+    """The highest gain found between three (frequency, gain) samples, of which the middle one is the highest.
+
+    SciPy has such a search, but importing it would add a fifth to the time of a small design from the command line.
+    """
+    (low, before), (middle, best), (high, after) = bracket
+    for step in range(steps):
+        left, right = middle - low, high - middle
+        if best - min(before, after) <= 1e-7 * best or not left > 0:
+            break
+        shift = 0.382 * (right if right > left else -left)
+        if step % 2 == 0 and right > 0:  # a parabola's vertex is quick, but alone it can creep
+            rise, fall = (best - before) / left, (best - after) / right
+            vertex = 0.5 * (rise * right - fall * left) / (rise + fall)
+            if (rise + fall) / (left + right) * vertex**2 > 1e-9 * best:
+                shift = vertex
+            elif step:
+                break
+        trial = (middle + shift, gain(middle + shift))
+        samples = sorted([(low, before), (middle, best), (high, after), trial])
+        first = int((shift > 0) == (trial[1] > best))
+        (low, before), (middle, best), (high, after) = samples[first : first + 3]
+    return best

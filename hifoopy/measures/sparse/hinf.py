@@ -5,7 +5,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.sparse.resolvent import Resolvent, Updated, boundary_point
