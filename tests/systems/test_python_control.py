@@ -100,9 +100,11 @@ def test_hard_scalars(case):
     assert error(given, system, np.logspace(*decades, 15)) < 1e-7
 
 
-def test_a_matrix_converted_from_state_space_gets_its_order_back():
+@pytest.mark.parametrize("first_column", [1, 0], ids=["plain", "integrator"])
+def test_a_matrix_converted_from_state_space_gets_its_order_back(first_column):
     rng = np.random.default_rng(0)
-    given = control.tf(control.ss(rng.normal(size=(6, 6)), rng.normal(size=(6, 3)), rng.normal(size=(2, 6)), 0))
+    A = rng.normal(size=(6, 6)) * [first_column, 1, 1, 1, 1, 1]
+    given = control.tf(control.ss(A, rng.normal(size=(6, 3)), rng.normal(size=(2, 6)), 0))
     system = as_statespace("g", given)
     assert system.nstates == 6
     assert error(given, system, np.logspace(-2, 1, 9)) < 1e-7

@@ -51,7 +51,8 @@ class Assembly:
         if node.kinds.isdisjoint({"polynomial", "statespace", "delay"}):
             return Piece.static(nodes.fold(node, self._static_node))
         if node.kind == "statespace":
-            return Piece(*node.data, inner=(None,) * len(node.data[0]))
+            A, B, C, D = node.data
+            return Piece(A, B, C, D, (None,) * len(A))
         if node.kind == "power" or ("statespace" not in node.kinds and (node.dynamic or node.scalar)):
             return self._in_normal_form(node)
         if node.kind in ("sum", "product"):

@@ -47,7 +47,7 @@ class Piece(NamedTuple):
         """Times a scalar system, with a copy of that on each input that matters, or each output if those are fewer."""
         if not scalar.inner:
             return self._replace(C=self.C * scalar.D, D=self.D * scalar.D)
-        inputs, outputs = (np.vstack([x.B, x.D]).astype(bool).any(axis=0) for x in (self, self.T))
+        inputs, outputs = (np.count_nonzero(np.vstack([x.B, x.D]), axis=0) > 0 for x in (self, self.T))
         if outputs.sum() < inputs.sum():
             return self.T.scaled(scalar).T
         return self.after(diagonal([scalar if used else Piece.static(np.zeros((1, 1))) for used in inputs]))

@@ -2,8 +2,12 @@
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from hifoopy.systems.expressions import nodes
 from hifoopy.systems.expressions.nodes import Node, block, combine, constant, fold, in_rows, matmul, statespace
+
+_LOST = 2e-14  # a root this far below another of its polynomial is what an eigenvalue solver makes of 0
 
 
 def rewritten(root: Node, replace: Callable[[Node], Node]) -> Node:
@@ -47,3 +51,15 @@ def sampled(root: Node, dt: float) -> Node:
     return rewritten(
         root, lambda node: nodes.power(z, -nodes.whole_samples(node, dt)) if node.kind == "delay" else node
     )
+
+
+def with_exact_integrators(root: Node) -> Node:
+    """The graph with 0 in place of each root in s that only rounding keeps from it."""
+
+    def replace(node: Node) -> Node:
+        if node.kind != "polynomial" or node.dt or len(node.data) < 3 or not node.data[-1]:
+            return node
+        lost = abs(node.data[-1]) <= _LOST * abs(node.data[-2]) * abs(np.roots(node.data)).max()
+        return nodes.polynomial([*node.data[:-1], 0], node.dt) if lost else node
+
+    return rewritten(root, replace)

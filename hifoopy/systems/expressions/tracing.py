@@ -80,7 +80,10 @@ def trace(given: Any, dt: float | None = None, *, states: int = 0, name: str = "
     """
     root, dt = _in_timebase(node_of(given, name), dt, name)
     try:
-        piece, _ = _best(root, dt, name, lambda assembly: (assembly.realised(root), []))
+        piece, _ = _best(root, dt, name, _proper)
+        # Converting from state space moves an integrator differently in each entry. Copies could never be stabilised.
+        if not root.scalar and (mended := rewriting.with_exact_integrators(root)) is not root:
+            piece = min(piece, _best(mended, dt, name, _proper)[0], key=lambda candidate: candidate.cost)
     except ImproperError as error:
         entry = "it" if root.scalar else f"entry [{error.place[0]}, {error.place[1]}]"
         remedy = "" if "future" in error.reason else "; make it proper by adding fast poles, as in s/(T*s + 1)"
@@ -103,17 +106,21 @@ def split_improper(given: Any, dt: float | None = None, *, name: str = "The weig
         raise ValueError(f"{name} depends on {', '.join(unknown)}; put numbers in with subs().")
     if "delay" in root.kinds:
         raise ValueError(f"{name} has a delay, but must be rational; leave it out, or use to_control(pade=).")
-
-    def build(assembly: Assembly) -> tuple[Piece, list[Array]]:
-        try:
-            return assembly.realised(root), []
-        except ImproperError:
-            entries = {place: x.terms[0][1] for place, x in np.ndenumerate(assembly.normal_form(root)) if x.terms}
-            A, B, C, (D, *powers) = minimal(entries, root.shape, assembly.field)  # type: ignore[arg-type]
-            return Piece(A, B, C, D, (None,) * len(A)).balanced(), [*map(sampled, powers)]
-
-    piece, powers = _best(root, dt, name, build)
+    piece, powers = _best(root, dt, name, _with_powers)
     return Traced(piece, (), dt).at(), powers
+
+
+def _proper(assembly: Assembly, root: Node) -> tuple[Piece, list[Array]]:
+    return assembly.realised(root), []
+
+
+def _with_powers(assembly: Assembly, root: Node) -> tuple[Piece, list[Array]]:
+    try:
+        return _proper(assembly, root)
+    except ImproperError:
+        entries: Any = {place: x.terms[0][1] for place, x in np.ndenumerate(assembly.normal_form(root)) if x.terms}
+        A, B, C, (D, *powers) = minimal(entries, root.shape, assembly.field)
+        return Piece(A, B, C, D, (None,) * len(A)).balanced(), [*map(sampled, powers)]
 
 
 def _in_timebase(root: Node, dt: float | None, name: str) -> tuple[Node, float | None]:
@@ -127,14 +134,14 @@ def _in_timebase(root: Node, dt: float | None, name: str) -> tuple[Node, float |
 
 
 def _best(
-    root: Node, dt: float | None, name: str, build: Callable[[Assembly], tuple[Piece, list[Array]]]
+    root: Node, dt: float | None, name: str, build: Callable[[Assembly, Node], tuple[Piece, list[Array]]]
 ) -> tuple[Piece, list[Array]]:
     """The first attempt that is faithful, unless an earlier one saves states and errs only as the data do."""
     symbols, tried = nodes.symbols(root), []
     with decimal.localcontext(LONG):
         for margin, factorise in _ATTEMPTS if root.scalar else _MATRIX_ATTEMPTS:
             numbers = named_numbers({symbol.name: _typical(symbol) for symbol in symbols})
-            piece, powers = build(Assembly(numbers, Field(bool(dt), margin, factorise)))
+            piece, powers = build(Assembly(numbers, Field(bool(dt), margin, factorise)), root)
             if "polynomial" not in root.kinds:
                 return piece, powers
             point = {key: float(x.value) for key, x in numbers.items()}

@@ -32,7 +32,7 @@ def errors(root: Node, values: Mapping[str, float], system: DelaySystem, powers:
     """Those of `system` + Σ powers[k] sᵏ⁺¹."""
     if not np.isfinite(system.system).all() or not all(np.isfinite(matrix).all() for matrix in powers):
         return Errors(np.inf, np.inf)
-    poles = np.linalg.eigvals(system.system[: system.n, : system.n])
+    poles = np.linalg.eigvals(system.system[: system.n, : system.n]).astype(complex)
     points = _points(root, poles, system.delays)
     rng = np.random.default_rng(0)
 
@@ -67,7 +67,7 @@ def _exactly(coefficients: Sequence[float], points: ComplexArray) -> ComplexArra
     return np.array([complex(*polynomials.value_and_slope(p, point)[:2]) for point in points])[:, None, None]
 
 
-def _floors(sizes: Array) -> Array:
+def _floors(sizes: np.ndarray) -> Array:
     """The size that its row and its column suggest for each entry, in any units."""
     rows = sizes.max(axis=2, keepdims=True)
     rows = np.where(rows > 0, rows, sizes.max(axis=(1, 2), keepdims=True))
@@ -78,11 +78,11 @@ def _floors(sizes: Array) -> Array:
 def _points(root: Node, poles: ComplexArray, delays: Array) -> ComplexArray:
     """Points on the stability boundary, by rising frequency: beside each resonance, and across all the time scales."""
     if root.dt:
-        poles = np.log(poles[poles != 0].astype(complex))
+        poles = np.log(poles[poles != 0])
         rates = np.r_[abs(poles), 1.0]
     else:
         written = (np.roots(node.data) for node in nodes.walk(root) if node.kind == "polynomial")
-        rates = abs(np.concatenate([poles, 1 / delays[delays > 0], *written]))
+        rates = np.abs(np.concatenate([poles, 1 / delays[delays > 0], *written]))
     rates = rates[rates > 0] if rates.any() else np.ones(1)
     low, high = max(rates.min() / _BEYOND, 1e-14 if root.dt else 0), 3.1 if root.dt else rates.max() * _BEYOND
     grid = np.geomspace(0.93 * low, high, int(np.clip(3 * np.log10(high / low), 12, _MOST_FREQUENCIES)))

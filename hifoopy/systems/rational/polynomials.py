@@ -65,7 +65,12 @@ def series(p: Polynomial, q: Polynomial, count: int) -> list[Number]:
 
 def shifted(p: Polynomial, centre: Number) -> Polynomial:
     """The coefficients in powers of s − centre."""
-    return reduce(lambda q, a: add(multiply(q, (centre, ONE)), (a,)), reversed(p), ()) if centre else p
+    if not centre:
+        return p
+    result: Polynomial = ()
+    for coefficient in reversed(p):
+        result = add(multiply(result, (centre, ONE)), (coefficient,))
+    return result
 
 
 def euclid(p: Polynomial, q: Polynomial) -> tuple[Polynomial, Polynomial]:

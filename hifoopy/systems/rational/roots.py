@@ -28,8 +28,9 @@ def roots_of(p: Polynomial, margin: float) -> list[Root] | None:
 
     A cluster that `margin` times the rounding of the coefficients could have split from one root counts as that root.
     """
-    found = _aberth(p)
-    for allowed in () if found is None else (margin, 0.0):
+    if (found := _aberth(p)) is None:
+        return None
+    for allowed in (margin, 0.0):
         roots = _clusters(p, found, allowed)
         if sum(root.multiplicity * (2 if root.value.imag else 1) for root in roots) == len(p) - 1:
             return roots
