@@ -106,7 +106,15 @@ def pade(delay: float, order: int) -> tuple[Array, Array, Array, Array]:
     return -2 / delay * inverse, root * inverse[:, :1], root * inverse[:1], np.array([[(-1.0) ** order]])
 
 
-def _through(C: Array, pencils: ComplexArray, right: ComplexArray) -> ComplexArray:
+def pade_order(phase: float, error: float) -> int:
+    """The least order at which `pade` is within `error` of exp(−s·delay) for all |s|·delay ≤ `phase`."""
+    order = 0
+    while (2 * order + 1) * math.log(max(math.e * phase / (4 * order + 2), 1e-300)) > math.log(error):
+        order += 1
+    return order
+
+
+def _through(C: Array, pencils: np.ndarray, right: np.ndarray) -> ComplexArray:
     """C pencil⁻¹ right for each of a stack; infinite where a pencil is singular."""
     try:
         return np.asarray(C @ np.linalg.solve(pencils, right), complex)
