@@ -70,3 +70,19 @@ def spectral(plant, K):
 def hinf(plant, K):
     """SLICOT's value, or inf if the loop is not stable."""
     return control.linfnorm(closed(plant, K), 1e-9)[0] if spectral(plant, K) < plant.discrete else np.inf
+
+
+def plate(side, heating=25.0):
+    """E, A, B and C of a square plate that heats itself, in bilinear elements that shrink towards one corner.
+
+    It has side² states, and one unstable pole while heating lies between 2π² and 5π².
+    """
+    nodes = np.linspace(0, 1, side + 2) ** 1.5
+    h, x = np.diff(nodes), nodes[1:-1]
+    mass = scipy.sparse.diags_array([h[1:-1] / 6, (h[:-1] + h[1:]) / 3, h[1:-1] / 6], offsets=[-1, 0, 1])
+    stiffness = scipy.sparse.diags_array([-1 / h[1:-1], 1 / h[:-1] + 1 / h[1:], -1 / h[1:-1]], offsets=[-1, 0, 1])
+    E = scipy.sparse.kron(mass, mass, "csr")
+    A = heating * E - scipy.sparse.kron(mass, stiffness, "csr") - scipy.sparse.kron(stiffness, mass, "csr")
+    patches = E @ np.transpose([np.kron(abs(x - at) < 0.1, abs(x - 0.5) < 0.1) for at in (0.4, 0.55, 0.7)])
+    patches /= patches.sum(axis=0)
+    return E, A, patches[:, :1], patches[:, 1:].T

@@ -12,7 +12,7 @@ from hifoopy._arrays import Array, real_array
 from hifoopy.files.errors import FileError, Unreadable, decoding, naming
 from hifoopy.files.json_numbers import restored_array
 from hifoopy.files.limits import Budget
-from hifoopy.files.plant_names import export_advice
+from hifoopy.files.models import models_in, read_model
 from hifoopy.files.plants import assemble, stated_timebase
 from hifoopy.files.remarks import keep_remarks_about, remark, warning_of_remarks
 from hifoopy.files.results import require_result, saved_document
@@ -86,20 +86,29 @@ def _from_variables(variables: Variables) -> Controller:
     gains = [name for name in variables if name == "K"] or [name for name in variables if name == "k"]
     if not gains and any(_SYSTEM_NAMES.get(name.lower()) in ("A", "D") for name in variables):
         return _from_system(variables)
-    candidates = gains or [name for name, value in variables.items() if _could_be_controller(value)]
+    models = [name for name, _ in models_in(variables) if name in variables]
+    if gains == ["k"] and models:
+        gains = []
+    candidates = gains or models or [name for name, value in variables.items() if _could_be_controller(value)]
     if len(candidates) != 1:
         names = ", ".join(list(variables)[:12]) or "nothing"
-        raise FileError(f"a controller needs one matrix named K, or four named a, b, c and d, but it holds {names}.")
+        raise FileError(
+            f"a controller needs one matrix or model named K, or four named a, b, c and d, but it holds {names}."
+        )
     name, value = candidates[0], variables[candidates[0]]
     rivals = [other for other in variables if other.lower() in ("ak", "dk") or other in ("a", "d")]
-    if gains == ["k"]:  # as likely a stiffness
+    if gains != ["K"]:  # k is as likely a stiffness
         rivals = [other for other in variables if other != name and _could_be_controller(variables[other])]
-    if rivals := [other for other in rivals if other not in ("Ts", "dt")]:
+    if rivals := [other for other in rivals if other not in ("Ts", "dt", "order")]:
         remark(f"{name} is taken as the controller, and not {', '.join(rivals[:6])}")
     if isinstance(value, dict):
         return _from_variables({key: variables[key] for key in ("Ts", "dt") if key in variables} | value)
     if isinstance(value, Unreadable) and value.is_model:
-        raise FileError(export_advice(name, value, "controller_matrices.mat"))
+        keep_remarks_about([])
+        system, dt, *_ = read_model(name, value)
+        if len(system.delays):
+            raise FileError(f"{name} has delays, which a controller cannot hold; move them to the plant.")
+        return Controller(system.system, system.n, dt)
     return _from_gain(name, variables, _stated_order(variables))
 
 

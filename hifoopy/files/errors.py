@@ -34,9 +34,18 @@ class Unreadable:
     is_model: bool = False
 
 
-def matlab_object(class_name: str) -> Unreadable:
-    """What stands for an object that only MATLAB or Octave can open."""
-    return Unreadable(f"is a MATLAB {class_name} object", is_model=class_name in ("ss", "tf", "zpk", "genss", "uss"))
+@dataclass(frozen=True)
+class MatlabObject(Unreadable):
+    """An object that has not been opened. `place` is its MAT-file, and the names that lead to it there."""
+
+    class_name: str = ""
+    place: tuple[Path, tuple[str, ...]] | None = None
+
+
+def matlab_object(class_name: str) -> MatlabObject:
+    """What stands for an object of MATLAB's or Octave's."""
+    models = ("ss", "tf", "zpk", "genss", "uss", "pid", "pidstd", "idss", "idtf", "sparss", "mechss")
+    return MatlabObject(f"is a MATLAB {class_name} object", class_name in models, class_name)
 
 
 @contextmanager

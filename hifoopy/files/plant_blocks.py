@@ -87,14 +87,18 @@ def _same(given: Any, matrix: Any) -> bool:
 
 def _from_whole(matrices: Variables, nmeas: int | None, ncon: int | None, labels: dict[str, Any]) -> Plant:
     whole = _from_blocks({name: matrix for name, matrix in matrices.items() if name in _WHOLE}, {})
-    # A single input or output can only be the controller's.
-    if (nmeas is None and whole.nmeas > 1) or (ncon is None and whole.ncon > 1):
+    nmeas, ncon = split_of("A, B, C and D are", (whole.nmeas, whole.ncon), nmeas, ncon)
+    return split_system(whole.A, whole.B, whole.C, whole.D22, nmeas, ncon, **labels)
+
+
+def split_of(subject: str, shape: tuple[int, int], nmeas: int | None, ncon: int | None) -> tuple[int, int]:
+    """nmeas and ncon for a whole system of this shape. A single input or output can only be the controller's."""
+    if (nmeas is None and shape[0] > 1) or (ncon is None and shape[1] > 1):
         raise FileError(
-            "A, B, C and D are a whole system, so say how many of its last outputs are measurements (nmeas) and how "
-            f"many of its last inputs are controls (ncon). To use them all, give nmeas={whole.nmeas} and "
-            f"ncon={whole.ncon}."
+            f"{subject} a whole system, so say how many of its last outputs are measurements (nmeas) and how many of "
+            f"its last inputs are controls (ncon). To use them all, give nmeas={shape[0]} and ncon={shape[1]}."
         )
-    return split_system(whole.A, whole.B, whole.C, whole.D22, nmeas or 1, ncon or 1, **labels)
+    return nmeas or 1, ncon or 1
 
 
 def _shaped(given: Variables) -> Variables:

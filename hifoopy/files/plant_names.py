@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from hifoopy.files.errors import FileError, Unreadable
+from hifoopy.files.errors import FileError, MatlabObject, Unreadable
 from hifoopy.files.remarks import remark
 from hifoopy.files.timing import check_timing, suggests_timing
 from hifoopy.files.values import Variables, bare_name, is_numeric, is_zero
@@ -81,13 +81,9 @@ def worth_a_warning(value: Any) -> bool:
     return value.is_model if isinstance(value, Unreadable) else is_numeric(value) and not is_zero(value)
 
 
-def export_advice(name: str, model: Unreadable, file: str) -> str:
-    """Why a MATLAB model cannot be read, and the line that saves its matrices in `file`."""
-    # ssdata drops delays without a word, hence the assertion.
-    return (
-        f"{name} {model.reason}, which only MATLAB can open. Export its matrices there with:\n"
-        f"assert(~hasdelay({name})); [A, B, C, D, Ts] = ssdata({name}); save('{file}', 'A', 'B', 'C', 'D', 'Ts')"
-    )
+def holds_matrices(variables: Variables) -> bool:
+    """Whether the matrices of a plant are among `variables` or in their structs."""
+    return any(_holds_plant(chain[-1]) for chain in _structs(variables))
 
 
 def _structs(variables: Variables) -> Iterator[list[Variables]]:
@@ -101,7 +97,7 @@ def _structs(variables: Variables) -> Iterator[list[Variables]]:
 
 
 def _holds_plant(struct: Variables) -> bool:
-    matrices = {name.upper() for name, value in struct.items() if not isinstance(value, dict)}
+    matrices = {name.upper() for name, value in struct.items() if not isinstance(value, dict | MatlabObject)}
     return "A" in matrices and not matrices.isdisjoint({"B", "B2", "C", "C2"})
 
 
@@ -135,9 +131,6 @@ def _no_plant(variables: Variables) -> str:
         for name, value in chain[-1].items()
         if isinstance(value, Unreadable)
     }
-    for name, value in unreadable.items():
-        if value.is_model:
-            return export_advice(name, value, "plant_matrices.mat")
     names = ", ".join(list(variables)[:12]) or "nothing"
     reasons = "".join(f" {name} {value.reason}." for name, value in list(unreadable.items())[:2])
     return (

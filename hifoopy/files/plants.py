@@ -1,5 +1,6 @@
 """Loading a plant from a file."""
 
+import contextlib
 import math
 import os
 from typing import Any
@@ -8,15 +9,17 @@ import numpy as np
 
 from hifoopy._arrays import real_array, real_number, whole_number
 from hifoopy.files.descriptor import absorb
-from hifoopy.files.errors import FileError, Unreadable, naming
-from hifoopy.files.plant_blocks import build_plant
-from hifoopy.files.plant_names import MATRICES, Sorted, sort_variables, worth_a_warning
+from hifoopy.files.errors import FileError, MatlabObject, Unreadable, naming
+from hifoopy.files.formats.mat_objects import opened
+from hifoopy.files.models import models_in, read_model
+from hifoopy.files.plant_blocks import build_plant, split_of
+from hifoopy.files.plant_names import MATRICES, Sorted, holds_matrices, sort_variables, worth_a_warning
 from hifoopy.files.remarks import keep_remarks_about, remark, warning_of_remarks
 from hifoopy.files.results import FORMAT
-from hifoopy.files.timing import compare_labels
+from hifoopy.files.timing import compare_labels, period_of
 from hifoopy.files.values import Variables, as_matrix
 from hifoopy.files.variables import as_path, built_from
-from hifoopy.systems.plant import Plant
+from hifoopy.systems.plant import Plant, split_system
 
 
 def load_plant(
@@ -27,6 +30,7 @@ def load_plant(
     The file holds either the blocks ``A B C B1 C1 D11 D12 D21 D22`` (``B2`` and ``C2`` may stand for ``B`` and
     ``C``) or a whole system ``A B C D``, as loose variables or in one struct. It may also hold ``E``, ``dt`` or
     ``Ts``, ``nmeas``, ``ncon``, and signal names in ``inputs`` and ``outputs``. Letter case does not matter.
+    Or it holds one MATLAB ``ss``, ``tf`` or ``zpk`` object, which needs the extra ``hifoopy[matlab]``.
 
     Parameters
     ----------
@@ -41,7 +45,7 @@ def load_plant(
     Raises
     ------
     ValueError
-        If the file cannot be read, is ambiguous, or holds a delay, a singular ``E`` or what looks like a
+        If the file cannot be read, is ambiguous, or holds a loose delay, a singular ``E`` or what looks like a
         mistyped name. For a missing file it is also a `FileNotFoundError`.
 
     Warns
@@ -54,7 +58,7 @@ def load_plant(
     nmeas = None if nmeas is None else whole_number("nmeas", nmeas, 1)
     ncon = None if ncon is None else whole_number("ncon", ncon, 1)
     if dt is not None and not isinstance(dt, bool):
-        dt = _period("dt", real_number("dt", dt))
+        dt = period_of("dt", real_number("dt", dt))
 
     def build(variables: Variables) -> Plant:
         plant, unused = assemble(variables, nmeas, ncon, dt)
@@ -70,6 +74,8 @@ def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: floa
     """The plant, and the names of unused variables that the user should hear of."""
     if isinstance(variables.get("format"), str) and variables["format"] == FORMAT:
         raise FileError("it is a saved result, not a plant. Give it as init, or as the controller to check.")
+    if not holds_matrices(variables) and (models := dict(models_in(variables))):
+        return _from_model(variables, models, nmeas, ncon, dt)
     found = sort_variables(variables, timebase_given=dt is not None)
     if "A" not in found.used:
         raise FileError("A is null; a plant needs at least A, B and C.")
@@ -94,6 +100,49 @@ def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: floa
         and not (isinstance(value, np.ndarray) and value.size == 1 and value == sizes.get(name.lower()))
     ]
     return plant if E is None else absorb(E, plant), unused
+
+
+def _from_model(
+    variables: Variables, models: dict[str, Unreadable], nmeas: int | None, ncon: int | None, dt: float | None
+) -> tuple[Plant, list[str]]:
+    """An object is complete in itself, so only nmeas and ncon are taken from the variables beside it."""
+    (name, thing), *others = models.items()
+    if others:
+        raise FileError(
+            f"it holds {len(models)} models ({', '.join(list(models)[:12])}); save the plant in a file of its own."
+        )
+    model = read_model(name, thing)
+    spelling = {other.lower(): other for other in variables if other.lower() in ("nmeas", "ncon")}
+    used = {ours: variables[theirs] for ours, theirs in spelling.items()}
+    found = Sorted(used | {"Ts": np.array(-1.0 if model.dt is True else model.dt)}, spelling | {"Ts": "Ts"}, {})
+    outputs, inputs = model.system.shape
+    nmeas, ncon = split_of(
+        f"{name} is", (outputs, inputs), nmeas or _count(found, "nmeas"), ncon or _count(found, "ncon")
+    )
+    labels: dict[str, Any] = {
+        "dt": _timebase(found, dt),
+        "inputs": _completed(f"{name}.InputName", model.inputs, w=inputs - ncon, u=ncon),
+        "outputs": _completed(f"{name}.OutputName", model.outputs, z=outputs - nmeas, y=nmeas),
+    }
+    if len(model.system.delays):
+        raise FileError(f"{name} has delays, which a plant cannot hold; approximate them with pade in MATLAB.")
+    plant = split_system(*model.system.parts(), nmeas, ncon, **labels)
+    keep_remarks_about(spelling.values())
+    taken = (name.partition(".")[0], *spelling.values())
+    return plant, [other for other, value in variables.items() if other not in taken and worth_a_warning(value)]
+
+
+def _completed(source: str, names: list[str], **counts: int) -> list[str] | None:
+    """MATLAB lets signals go without a name, or share one."""
+    usual = [f"{signal}[{i}]" for signal, count in counts.items() for i in range(count)]
+    if not any(names):
+        return None
+    if len(names) == len(usual):
+        names = [name or default for name, default in zip(names, usual, strict=True)]
+        if len(set(names)) == len(names):
+            return names
+    remark(f"{source} does not name each signal once, so it is not used")
+    return None
 
 
 def stated_timebase(variables: Variables) -> float | None:
@@ -124,14 +173,6 @@ def _count(found: Sorted, name: str) -> int | None:
     return None if number is None else int(number)
 
 
-def _period(name: str, number: float) -> float:
-    if number == -1:  # MATLAB's way to say "discrete, period unknown"
-        return True
-    if not 0 <= number < math.inf:
-        raise FileError(f"{name} is {number:g}; give the sampling period, 0 for continuous time, or -1 if unknown.")
-    return number
-
-
 def _timebase(found: Sorted, argument: float | None) -> float:
     """The timebase on which the file's dt and Ts and the caller's dt all agree."""
     claims = {} if argument is None else {"the dt that you gave": argument}
@@ -139,7 +180,7 @@ def _timebase(found: Sorted, argument: float | None) -> float:
         if isinstance(found.used.get(name), bool):
             claims[f"the file's {name}"] = found.used[name]
         elif (number := _scalar(found, name)) is not None:
-            claims[f"the file's {name}"] = _period(name, number)
+            claims[f"the file's {name}"] = period_of(name, number)
         elif name in found.used and argument is None:
             remark(f"{found.spelling[name]} is empty, so it is not used")
     periods = {float(claim) for claim in claims.values() if claim is not True}
@@ -152,6 +193,9 @@ def _timebase(found: Sorted, argument: float | None) -> float:
 
 def _signal_names(found: Sorted, name: str) -> Any:
     names = found.used.get(name)
+    if isinstance(names, MatlabObject) and names.class_name == "string" and names.place:
+        with contextlib.suppress(ModuleNotFoundError, FileError):
+            names = text if isinstance(text := opened(name, names), list) else names
     names = [names] if isinstance(names, str) else names
     if isinstance(names, Unreadable):
         raise FileError(

@@ -1,5 +1,6 @@
 """What a file says about delays and the timebase in variables that are not part of the model."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -26,6 +27,15 @@ _LETTERS = {"z": True, "z^-1": True, "q": True, "d": True, "dt": True, "c": Fals
 _ANSWERS = {"true": True, "yes": True, "false": False, "no": False}
 
 
+def period_of(name: str, number: float) -> float:
+    """The timebase that a stored number stands for."""
+    if number == -1:  # MATLAB's way to say "discrete, period unknown"
+        return True
+    if not 0 <= number < math.inf:
+        raise FileError(f"{name} is {number:g}; give the sampling period, 0 for continuous time, or -1 if unknown.")
+    return number
+
+
 def suggests_timing(name: str) -> bool:
     """Whether a name could be that of a delay or a sampling period."""
     return bool(_DELAY.fullmatch(name.lower()) or _TIMEBASE.fullmatch(name.lower()))
@@ -36,8 +46,8 @@ def check_timing(name: str, value: Any, has_timebase: bool) -> None:
     bare = bare_name(name)
     if _DELAY.fullmatch(bare) and not is_zero(value):
         raise FileError(
-            f"{name} looks like a delay, which a model here cannot hold. Approximate it by states first (pade or "
-            "absorbDelay in MATLAB), or remove it from the file."
+            f"{name} looks like a delay, but a file of matrices does not say where it acts. Remove it from the file, "
+            "and build the model with hf.delay, or save it as a MATLAB ss object."
         )
     says_discrete = isinstance(value, str) and value.strip().lower() == "discrete"
     if not has_timebase and (says_discrete or (_TIMEBASE.fullmatch(bare) and not is_zero(value))):

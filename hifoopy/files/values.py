@@ -56,7 +56,8 @@ def from_object(class_name: str, fields: Variables) -> Any:
     if class_name == "lti":
         return fields
     if class_name != "ss" or "a" not in fields or not isinstance(fields.get("lti"), dict):
-        return matlab_object(class_name)
+        found = matlab_object(class_name)
+        return Unreadable(found.reason, found.is_model)  # mat-io has no more to add
     # The parent class holds the timebase, the delays and the names.
     return {name: value for name, value in (fields | fields["lti"]).items() if name not in ("lti", "scaled")}
 

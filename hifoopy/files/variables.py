@@ -13,6 +13,7 @@ from hifoopy.files.formats.folder import name_of, read_folder
 from hifoopy.files.formats.json_text import read_json
 from hifoopy.files.formats.mat5 import is_mat4, is_mat5, read_mat4, read_mat5
 from hifoopy.files.formats.mat73 import is_mat73, read_mat73
+from hifoopy.files.formats.mat_objects import located
 from hifoopy.files.formats.npz import read_npy, read_npz
 from hifoopy.files.formats.octave import is_octave, read_octave
 from hifoopy.files.limits import MAX_BINARY_BYTES, MAX_TEXT_BYTES, Budget, check_limit
@@ -102,9 +103,9 @@ def _read_file(path: Path, mark: str | None) -> Variables:
         head = stream.read(1024)
     name = name_of(path)
     if is_mat5(head):
-        return read_mat5(path.read_bytes())
+        return located(read_mat5(path.read_bytes()), path)
     if is_mat73(head):
-        return read_mat73(path)
+        return located(read_mat73(path), path)
     if head.startswith((b"PK\3\4", b"PK\5\6")):
         return read_npz(path.read_bytes())
     if head.startswith(b"\x93NUMPY"):

@@ -82,7 +82,7 @@ def test_files_from_octave():
     np.testing.assert_array_equal(oddments["cube"], np.arange(1, 9).reshape(2, 2, 2, order="F"))
 
 
-def test_an_ss_object_gets_the_line_that_exports_it(tmp_path):
+def test_an_ss_object_that_cannot_be_opened_gets_the_line_that_exports_it(tmp_path):
     old, new = tmp_path / "v7.mat", tmp_path / "v73.mat"
     old.write_bytes(MAT5_HEADER + array(17, element(1, b"G"), element(1, b"MCOS"), element(1, b"ss"), element(14, b"")))
     savers.mat73(new, {"G": np.arange(6)})

@@ -63,19 +63,27 @@ def read_mat4(data: bytes) -> Variables:
 
 def read_mat5(data: bytes) -> Variables:
     """The variables of a file of version 5, 6 or 7."""
-    variables = _read(data)
-    # The variable with no name is MATLAB's private store for the contents of objects.
-    variables.pop("", None)
-    return variables
-
-
-def _read(data: bytes) -> Variables:
     with decoding("MAT-file"):
-        return values.collect(_Reader(data).variables(Span.of(memoryview(data)[_HEADER_BYTES:])))
+        # The variable with no name is MATLAB's private store for the contents of objects.
+        return values.collect(pair for pair in _Reader(data).variables(_body(data)) if pair[0])
+
+
+def check_object_store(data: bytes) -> None:
+    """Hold the contents of objects to the same checks and limits as the variables."""
+    with decoding("MAT-file"):
+        reader = _Reader(data, thorough=True)
+        for name, store in reader.variables(_body(data)):
+            if not name:  # the bytes of a MAT-file of its own, after a header of eight
+                list(reader.variables(Span.of(store.ravel().astype("u1")[8:])))
+
+
+def _body(data: bytes) -> Span:
+    return Span.of(memoryview(data)[_HEADER_BYTES:])
 
 
 class _Reader:
-    def __init__(self, head: bytes) -> None:
+    def __init__(self, head: bytes, *, thorough: bool = False) -> None:
+        self._thorough = thorough
         self._order = "<" if head[126:_HEADER_BYTES] == b"IM" else ">"
         self._budget = Budget()
 
@@ -89,6 +97,10 @@ class _Reader:
             self._budget.inflated(size)
             yield self._array((kind, Span(stream.fetch, 8, size)), "", 0)
             stream.finish(8 + size)
+
+    def _check_unused(self, parts: Elements, name: str, depth: int) -> None:
+        for part in parts if self._thorough else ():
+            self._array(part, name, depth + 1)
 
     def _elements(self, data: Span) -> Elements:
         """Each element must be read, if at all, before the next is asked for."""
@@ -115,6 +127,7 @@ class _Reader:
         kind = flags & 0xFF
         if kind == _OPAQUE:
             name, _, class_name = (self._name(parts) for _ in range(3))
+            self._check_unused(parts, name, depth)
             return name, matlab_object(class_name)
         shape = tuple(int(side) for side in self._numbers(parts, _LABEL_BYTES)[:64])
         name = self._name(parts) or label
@@ -130,11 +143,14 @@ class _Reader:
             return name, [self._array(part, name, depth + 1)[1] for part in parts]
         if kind in (_STRUCT, _OBJECT):
             class_name = self._name(parts) if kind == _OBJECT else ""
+            names = self._field_names(parts)
             if math.prod(shape) != 1:
+                self._check_unused(parts, name, depth)
                 return name, values.STRUCT_ARRAY
-            fields = self._fields(parts, depth)
+            fields = values.collect((field, self._array(_next(parts), field, depth + 1)[1]) for field in names)
             return name, values.from_object(class_name, fields) if class_name else fields
         if kind == _FUNCTION:
+            self._check_unused(parts, name, depth)
             return name, Unreadable("is a function handle")
         raise ValueError(f"{name} is of no known class")
 
@@ -178,12 +194,11 @@ class _Reader:
         # Writers disagree on how to count characters beyond ASCII, so trust the shape only where it fits.
         return values.from_characters(codes.reshape(shape, order="F") if codes.size == math.prod(shape) else codes)
 
-    def _fields(self, parts: Elements, depth: int) -> Variables:
+    def _field_names(self, parts: Elements) -> Iterator[str]:
         width = int(self._numbers(parts, _LABEL_BYTES)[0])
         packed = _at_most(_next(parts)[1], MAX_VARIABLES * 256)
         slots = (bytes(packed[start : start + width]) for start in range(0, len(packed), max(width, 1)))
-        names = (slot.partition(b"\0")[0].decode(errors="replace") for slot in slots)
-        return values.collect((name, self._array(_next(parts), name, depth + 1)[1]) for name in names)
+        return (slot.partition(b"\0")[0].decode(errors="replace") for slot in slots)
 
 
 def _at_most(data: Span, size: int) -> Any:

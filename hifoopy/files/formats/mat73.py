@@ -38,6 +38,23 @@ def read_mat73(path: Path) -> Variables:
             return _fields(file, Budget(), 0)
 
 
+def check_object_store(path: Path) -> None:
+    """Hold the contents of objects to the same checks and limits as the variables."""
+    import h5py
+
+    def check(group: Any, depth: int) -> None:
+        for name in group:
+            budget.variable(depth)
+            if isinstance(node := _member(group, name), h5py.Group):
+                check(node, depth + 1)
+            else:
+                _check_dataset(node, name, budget)
+
+    budget = Budget()
+    with decoding("MAT-file"), h5py.File(path, "r") as file:
+        check(file, 0)
+
+
 def _member(group: Any, name: str) -> Any:
     """The node of that name, or None for a link, which could lead to any other file."""
     import h5py
@@ -83,14 +100,18 @@ def _value(node: Any, name: str, budget: Budget, depth: int) -> Any:
     return values.numbers(array.T)
 
 
-def _array(dataset: Any, name: str, budget: Budget) -> np.ndarray:
+def _check_dataset(dataset: Any, name: str, budget: Budget) -> None:
     if dataset is None or dataset.external or dataset.is_virtual:
         raise FileError(f"{name} {_ELSEWHERE.reason}.")
+    budget.array(name, dataset.shape)
+    check_limit(int(np.prod(dataset.chunks or 1, dtype=float)), MAX_ENTRIES, f"entries in one chunk of {name}")
+
+
+def _array(dataset: Any, name: str, budget: Budget) -> np.ndarray:
+    _check_dataset(dataset, name, budget)
     is_complex = dataset.dtype.names == ("real", "imag") and dataset.dtype.itemsize <= 16
     if not is_complex and dataset.dtype.kind not in "biufcO":
         raise FileError(f"{name} is of a type that MATLAB does not write ({dataset.dtype}); save plain numbers.")
-    budget.array(name, dataset.shape)
-    check_limit(int(np.prod(dataset.chunks or 1, dtype=float)), MAX_ENTRIES, f"entries in one chunk of {name}")
     array = np.asarray(dataset[()])
     return array.astype([("real", float), ("imag", float)]).view(complex) if is_complex else array
 

@@ -10,15 +10,19 @@ import scipy.sparse.linalg
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
+from hifoopy.systems.descriptor import sparse_factors
 
 _BORDER = 1e-6  # the dense rows are this small, so that pivoting leaves them to the end and they cause no fill
 
 
 class Updated:
-    """The matrix  base + left @ right, which is never formed. `base` is sparse or dense."""
+    """The matrix  base + left @ right, which is never formed. `base` is sparse or dense.
 
-    def __init__(self, base: Any, left: Array | None = None, right: Array | None = None) -> None:
-        self.base, self.shape = base, base.shape
+    With a sparse `E`, it is the right side of  E dx = ...  for its first states; any others have the identity.
+    """
+
+    def __init__(self, base: Any, left: Array | None = None, right: Array | None = None, E: Any = None) -> None:
+        self.base, self.shape, self.E = base, base.shape, E
         self.left = np.zeros((self.shape[0], 0)) if left is None else left
         self.right = np.zeros((0, self.shape[1])) if right is None else right
 
@@ -28,7 +32,26 @@ class Updated:
     @property
     def T(self) -> "Updated":
         """The transpose."""
-        return Updated(self.base.T, self.right.T, self.left.T)
+        return Updated(self.base.T, self.right.T, self.left.T, None if self.E is None else self.E.T)
+
+    def weighed(self, states: Any, transposed: bool = False) -> Any:
+        """E, or its transpose, times `states`."""
+        if self.E is None:
+            return states
+        n = self.E.shape[0]
+        return np.concatenate([(self.E.T if transposed else self.E) @ states[:n], states[n:]])
+
+    def explicit(self) -> Callable[[Array], Array]:
+        """The map from real states to their derivatives."""
+        if self.E is None:
+            return self.__matmul__
+        n, factors = self.E.shape[0], sparse_factors(self.E)
+
+        def derivative(states: Array) -> Array:
+            forces = self @ states
+            return np.concatenate([factors.solve(forces[:n]), forces[n:]])
+
+        return derivative
 
     @cached_property
     def bordered(self) -> tuple[Any, Any]:
@@ -40,17 +63,19 @@ class Updated:
         weights = _BORDER * (abs(self.base).max() or 1.0) / np.where(sizes > 0, sizes, 1.0)
         blocks = [[self.base, self.left], [weights[:, None] * self.right, -np.diag(weights)]]
         M = scipy.sparse.block_array([list(map(scipy.sparse.coo_array, row)) for row in blocks], format="csc")
-        return M, scipy.sparse.diags_array(1.0 * (np.arange(M.shape[0]) < self.shape[0]), format="csc")
+        E = scipy.sparse.csc_array((0, 0)) if self.E is None else self.E
+        ones = scipy.sparse.diags_array(1.0 * (np.arange(E.shape[0], M.shape[0]) < self.shape[0]))
+        return M, scipy.sparse.block_diag([E, ones], format="csc") if ones.shape[0] else E.tocsc()
 
     def blocks(self, n: int) -> tuple["Updated", "Updated", "Updated", "Updated"]:
         """A, B, C and D of [[A, B], [C, D]], where A has `n` rows."""
         halves = slice(n), slice(n, None)
         A, B, C, D = (Updated(self.base[i, j], self.left[i], self.right[:, j]) for i in halves for j in halves)
-        return A, B, C, D
+        return Updated(A.base, A.left, A.right, self.E), B, C, D
 
 
 class Resolvent:
-    """(point·I − A)⁻¹, factored once.
+    """(point·E − A)⁻¹, factored once.
 
     Raises
     ------
@@ -60,7 +85,8 @@ class Resolvent:
 
     def __init__(self, A: Updated, point: complex) -> None:
         self.point = point if point.imag else point.real
-        self._solve = (_sparse_solver if scipy.sparse.issparse(A.base) else _dense_solver)(A, self.point)
+        sparse = scipy.sparse.issparse(A.base) or A.E is not None
+        self._solve = (_sparse_solver if sparse else _dense_solver)(A, self.point)
 
     def __call__(self, vectors: Any, transposed: bool = False) -> Any:
         """The resolvent, or its transpose (not conjugated), times `vectors`."""
@@ -93,10 +119,10 @@ def _dense_solver(A: Updated, point: complex) -> Callable[[Any, bool], Any]:
 
 def _sparse_solver(A: Updated, point: complex) -> Callable[[Any, bool], Any]:
     n, rank = A.left.shape
-    bordered, identity = A.bordered
+    bordered, E = A.bordered
     try:
         # The default ordering treats a sensor that averages many states as a dense block.
-        factors = scipy.sparse.linalg.splu(point * identity - bordered, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
+        factors = scipy.sparse.linalg.splu(point * E - bordered, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
     except RuntimeError as error:
         raise np.linalg.LinAlgError("The shifted matrix is singular.") from error
 

@@ -73,7 +73,8 @@ def eigenvectors(A: Updated, point: complex, scale: float) -> tuple[ComplexArray
     resolvent = Resolvent(A, point + 1e-9 * scale)
     right = left = np.random.default_rng(0).standard_normal(A.shape[0])
     for _ in range(3):
-        right, left = resolvent(right / np.linalg.norm(right)), resolvent(left / np.linalg.norm(left), True)
+        right = resolvent(A.weighed(right / np.linalg.norm(right)))
+        left = resolvent(A.weighed(left / np.linalg.norm(left), True), True)
     return right, left
 
 
@@ -100,7 +101,7 @@ class _Survey:
         self.A, self.discrete = A, discrete
         self.rng = np.random.default_rng(0)  # the same matrix must always get the same answer
         self.discs: list[_Disc] = []
-        outermost = self._ritz(A.__matmul__, float)[0]
+        outermost = self._ritz(A.explicit(), float)[0]
         self.radius = float(np.abs(outermost).max())
         self.outermost = outermost[np.argsort(-growths(outermost, discrete))[:1]]
         self.chased = np.zeros(0, complex)
@@ -179,7 +180,8 @@ class _Survey:
         if abs(centre.imag) <= 1e-12 * abs(centre):
             centre = complex(centre.real)
         with contextlib.suppress(np.linalg.LinAlgError):
-            values, residuals = self._ritz(Resolvent(self.A, centre), complex if centre.imag else float)
+            resolvent = Resolvent(self.A, centre)
+            values, residuals = self._ritz(lambda x: resolvent(self.A.weighed(x)), complex if centre.imag else float)
             points = centre - 1 / values
             points = points.real + 1j * np.where(abs(points.imag * values) > 1e-9, abs(points.imag), 0.0)
             converged = residuals <= _CONVERGED

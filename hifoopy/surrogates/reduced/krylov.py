@@ -12,6 +12,7 @@ from hifoopy._arrays import Array, ComplexArray, IntArray, dense
 from hifoopy.measures.sparse.resolvent import Resolvent, Updated, growths
 from hifoopy.measures.sparse.spectrum import eigenvectors, outer_spectrum
 from hifoopy.surrogates.reduced.projection import Interpolant, Projection, extended, spectral_split
+from hifoopy.systems.descriptor import sparse_factors
 from hifoopy.systems.realisation import diagonal_balance
 
 _SLOW_MODES, _MOST_MODES = 12, 100
@@ -31,8 +32,11 @@ class KrylovSpace:
         If no eigenvalue of A can be found.
     """
 
-    def __init__(self, A: Any, ins: Any, outs: Any, discrete: bool) -> None:
-        self._A = Updated(scipy.sparse.csr_array(A))
+    def __init__(self, A: Any, ins: Any, outs: Any, discrete: bool, E: Any = None) -> None:
+        self._A = Updated(scipy.sparse.csr_array(A), E=E)
+        # A mass matrix is projected as A is, which keeps a dissipative plant stable. Any other E could turn singular
+        # so, and is divided out instead.
+        self._factors = None if E is None or _is_mass(E) else sparse_factors(E)
         self._spectrum = outer_spectrum(self._A, discrete)
         self._heights = growths(self._spectrum.poles, discrete)
         self._parts = [_Part(places) for places in _layout(self._A.base)]
@@ -44,15 +48,28 @@ class KrylovSpace:
     def add(self, interpolants: Sequence[Interpolant]) -> None:
         """Grow the space to hold `interpolants`."""
         for part in self._parts:
-            part.add([vector for interpolant in interpolants for vector in interpolant])
+            part.add([vector for state, costate in interpolants for vector in (state, self._tested(costate))])
 
     def projection(self) -> Projection:
         """The projection on the space, less the slow or unstable modes that the plant does not have."""
         basis = np.hstack([block for part in self._parts for block in part.blocks(self._A.shape[0])])
-        whole = Projection(basis, basis)
+        whole = Projection(basis, self._left(basis))
         A = whole.of_matrix(self._A)
         plausible, false, _ = spectral_split(A, diagonal_balance(A), self._are_plausible)
         return whole.then(plausible) if false.right.size else whole
+
+    def explicit(self, interpolant: Interpolant) -> Interpolant:
+        """`interpolant` in the form that the projection takes."""
+        return Interpolant(self._A.weighed(interpolant.state), self._A.weighed(interpolant.costate, True))
+
+    def _left(self, basis: Array) -> Array:
+        if self._factors is not None:
+            return self._factors.solve(basis, "T")
+        return basis if self._A.E is None else basis @ np.linalg.inv(self._A.weighed(basis).T @ basis)
+
+    def _tested(self, costates: ComplexArray) -> ComplexArray:
+        """What the basis must hold for the left side of the projection to hold `costates`."""
+        return costates if self._factors is None else self._A.weighed(costates, True)
 
     def _are_plausible(self, poles: ComplexArray) -> Any:
         spectrum = self._spectrum
@@ -65,7 +82,8 @@ class KrylovSpace:
         spectrum = self._spectrum
         for pole in spectrum.poles[: min(np.count_nonzero(self._heights >= 0) + _SLOW_MODES, _MOST_MODES)]:
             with contextlib.suppress(np.linalg.LinAlgError):
-                yield from eigenvectors(self._A, pole, max(abs(pole), spectrum.slowest))
+                right, left = eigenvectors(self._A, pole, max(abs(pole), spectrum.slowest))
+                yield from (right, self._tested(left))
 
     def _responses(self, ins: Any, outs: Any) -> Iterator[ComplexArray]:
         spectrum, rng = self._spectrum, np.random.default_rng(0)
@@ -77,7 +95,8 @@ class KrylovSpace:
                 for columns, transposed in ((ins, False), (outs.T, True)):
                     width = columns.shape[1]
                     mix = np.eye(width) if width <= _MOST_COLUMNS else rng.standard_normal((width, _MOST_COLUMNS))
-                    yield from resolvent(dense(columns @ mix), transposed).T
+                    responses = resolvent(dense(columns @ mix), transposed)
+                    yield from (self._tested(responses) if transposed else responses).T
 
 
 class _Part:
@@ -103,6 +122,15 @@ class _Part:
 
     def _pieces(self, vectors: Sequence[ComplexArray]) -> Iterator[ComplexArray]:
         return (vector[group] for vector in vectors for group in self._places)
+
+
+def _is_mass(E: Any) -> bool:
+    """Whether E is symmetric and, as far as its diagonal and each pair of states show, positive definite."""
+    if not (E.diagonal() > 0).all():
+        return False
+    units = scipy.sparse.diags_array(E.diagonal() ** -0.5)
+    scaled = units @ E @ units
+    return bool(abs(scaled - scaled.T).max() <= _TOL and abs(scaled).max() <= 1 + _TOL)
 
 
 def _layout(A: Any) -> list[IntArray]:

@@ -21,7 +21,10 @@ class Interpolant(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """x ≈ right @ ξ and ξ = left.T @ x, where left.T @ right is the identity."""
+    """x ≈ right @ ξ and ξ = left.T @ x, where left.T @ right is the identity.
+
+    For a plant with a matrix E, it is left.T @ E @ right, and ξ = left.T @ E @ x.
+    """
 
     right: Array
     left: Array
