@@ -1,6 +1,6 @@
 """Nonsmooth optimisation: one driver, the methods, and the parts that they are made of."""
 
-from hifoopy.nonsmooth.checker import GradientCheck, check_gradient
+from hifoopy.nonsmooth.interface import optimize
 from hifoopy.nonsmooth.methods import (
     BFGS,
     METHODS,
@@ -10,7 +10,6 @@ from hifoopy.nonsmooth.methods import (
     ProximalSampling,
     StochasticSampling,
 )
-from hifoopy.nonsmooth.minimise import optimize
 from hifoopy.nonsmooth.particles import Consensus, particle_consensus
 from hifoopy.nonsmooth.parts.armijo import Armijo, LimitedSearch, NonmonotoneSearch, PerturbedDirection
 from hifoopy.nonsmooth.parts.bundle import AdaptiveSamples, FreshSamples
@@ -19,6 +18,7 @@ from hifoopy.nonsmooth.parts.merit import ExactPenalty, StayFeasible
 from hifoopy.nonsmooth.parts.sources import ActivePieces, GupalEstimates, TrueGradients
 from hifoopy.nonsmooth.parts.wolfe import WeakWolfe
 from hifoopy.nonsmooth.status import Status
+from hifoopy.nonsmooth.user.checker import GradientCheck, check_gradient
 
 __all__ = [
     "BFGS",

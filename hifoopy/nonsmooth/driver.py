@@ -80,7 +80,7 @@ class Run:
         self._rank = (math.inf, math.inf)
         self._floor = -math.inf
         self._nan_seen_at = -math.inf
-        self._begun = clock()
+        self.begun = clock()
 
     def solve(self, method: Method, x0: Array) -> Status:
         """Run `method` from `x0` to its end. The answer is `best`."""
@@ -100,7 +100,7 @@ class Run:
 
     def visit(self, x: Array) -> Point:
         """Evaluate the objective and all constraints at `x`."""
-        objective = self._count(x)
+        objective = self._count(x if self.problem.retract is None else self.problem.retract(x))
         if self.problem.constraints and objective.f < math.inf:
             point = Point(objective, [self._checked(constraint(x)) for constraint in self.problem.constraints])
         else:
@@ -132,6 +132,11 @@ class Run:
             raise Stop(Status.MAX_EVALS)
         return evaluations
 
+    def spend(self) -> None:
+        """Count a call of the objective that is made some other way than through this run."""
+        self._check_budget()
+        self.nfev += 1
+
     def begin(self, name: str) -> None:
         """Open a new phase of the history, at the best point so far."""
         self.history.append(Phase(name))
@@ -140,6 +145,18 @@ class Run:
     def certify(self, x: Array, radius: float, norm: float) -> None:
         """Note that gradients within `radius` of `x` have a convex combination of length `norm`."""
         self._certified = x, Certificate(radius, norm)
+
+    def prefer(self, point: Point, penalty: float) -> None:
+        """Make the feasible `point` the best one, unless the best is lower even when its violation is charged for.
+
+        A point that uses up the tolerance on a curved constraint can be the lowest, and yet lie far from the minimiser.
+        """
+        if point.f + penalty * point.violation <= self.best.f + penalty * self.best.violation:
+            self.best, self._rank = point, (0.0, point.f)
+
+    def is_certified(self, tol: float) -> bool:
+        """Whether the radius and the norm of the best point's certificate are at most `tol`."""
+        return self.certificate is not None and max(self.certificate) <= tol
 
     @property
     def certificate(self) -> Certificate | None:
@@ -171,12 +188,15 @@ class Run:
 
     def _count(self, x: Array) -> Evaluation:
         if self.nfev:
-            if self.nfev >= self.limits.max_evals:
-                raise Stop(Status.MAX_EVALS)
-            self._check_time()
+            self._check_budget()
         evaluation = self.problem.objective(x)
         self.nfev += 1
         return self._checked(evaluation)
+
+    def _check_budget(self) -> None:
+        if self.nfev >= self.limits.max_evals:
+            raise Stop(Status.MAX_EVALS)
+        self._check_time()
 
     def _check_time(self) -> None:
         if clock() > self.limits.deadline:
@@ -206,4 +226,4 @@ class Run:
             phase.points.append(point.x)
         phase.values.append(point.f)
         phase.evaluations.append(self.nfev)
-        phase.seconds.append(clock() - self._begun)
+        phase.seconds.append(clock() - self.begun)

@@ -23,6 +23,11 @@ class Evaluation:
         self.f = float(values[0])
 
     @property
+    def has_gradients(self) -> bool:
+        """Whether they are at hand, at no further cost."""
+        return not callable(self._gradients)
+
+    @property
     def gradients(self) -> Array:
         """The gradient of each piece, as a row."""
         if callable(self._gradients):
@@ -73,6 +78,7 @@ class Problem:
 
     `linear` numbers the constraints that need no sampling, and `equalities` those that are one side of an
     equation. ``batch(points, with_gradients)`` evaluates the objective at many points at once, in their order.
+    ``retract(x)`` is the point that is visited in place of `x`, where the objective cannot be evaluated everywhere.
     """
 
     objective: Function
@@ -83,6 +89,7 @@ class Problem:
     equalities: Collection[int] = ()
     manifold: Space | None = None
     batch: Callable[[Array, bool], Generator[Evaluation, None, None]] | None = None
+    retract: Callable[[Array], Array] | None = None
 
 
 class Point:

@@ -32,7 +32,7 @@ _MESSAGES = {
     Status.TARGET: "Reached the target value.",
     Status.STALLED: (
         "Stalled: no step lowers the function, but stationarity could not be certified. The point may still be a "
-        "minimiser. Check the gradient, scale the variables alike, or loosen tol."
+        "minimiser. Check the gradient, or loosen tol."
     ),
     Status.MAX_ITER: "Reached the limit on iterations. Raise max_iter, or go on from the result.",
     Status.MAX_EVALS: "Reached the limit on function evaluations. Raise max_evals, or go on from the result.",

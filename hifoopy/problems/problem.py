@@ -7,7 +7,7 @@ from typing import Any
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
 from hifoopy._arrays import Array
-from hifoopy.nonsmooth.minimise import optimize
+from hifoopy.nonsmooth.interface import optimize
 
 ValueAndGradient = Callable[[Array], tuple[float, Array]]
 

@@ -31,7 +31,7 @@ class BFGS(Preset):
     Parameters
     ----------
     tol : float or None
-        It has converged when the gradients at recent iterates within `tol` of the last one have a convex
+        It has converged when the gradients at recent iterates within `tol` of the best point have a convex
         combination no longer than `tol`. None skips the test.
     progress : float
         It stops when `patience` iterations together gain less than progress × (1 + |f|).
@@ -85,7 +85,7 @@ class BFGS(Preset):
                     penalty, model, step = self.steering(point, metric, box, penalty)
                 else:
                     step = minimise_model(model, metric, point.x, box)
-                if self.tol is not None and self._is_stationary(run, point, step, recent, self.tol):
+                if self.tol is not None and self._is_stationary(run, point, step, recent, self.tol, penalty):
                     return Status.CONVERGED
                 if not step.change < -1e-3 * self.progress * (1 + abs(point.f)):
                     break
@@ -103,7 +103,7 @@ class BFGS(Preset):
                 yield point
             if not self._gained(opening, point, penalty):
                 break
-        if self.tol is not None and recent and _certify(run, point.x, recent, self.tol) <= self.tol:
+        if self.tol is not None and _certify(run, point, recent, self.tol, penalty):
             return Status.CONVERGED
         return Status.STALLED
 
@@ -111,7 +111,9 @@ class BFGS(Preset):
         return old.f - new.f + penalty * (old.violation - new.violation) > self.progress * (1 + abs(new.f))
 
     @staticmethod
-    def _is_stationary(run: Run, point: Point, step: Step, recent: deque[tuple[Array, Array]], tol: float) -> bool:
+    def _is_stationary(
+        run: Run, point: Point, step: Step, recent: deque[tuple[Array, Array]], tol: float, penalty: float
+    ) -> bool:
         """Record the step's gradient, and test the recent ones once steps are as short as `tol`."""
         if not step.d.dot(step.d) <= tol * tol and (len(step.weights) > 1 or run.problem.box is not None):
             return False  # a long step may lean on pieces or bounds that are far from active
@@ -119,8 +121,7 @@ class BFGS(Preset):
             recent.append((point.x, step.gradient))
         # The test costs a QP, so with many variables it is made only now and then.
         due = run.nit % (1 + len(point.x) // 10) == 0 and -step.change <= tol * tol
-        feasible = point.violation <= run.problem.feasibility_tol
-        return bool(due and feasible and recent) and _certify(run, point.x, recent, tol) <= tol
+        return due and _certify(run, point, recent, tol, penalty)
 
 
 def _corrected(model: Model, step: Step, metric: Metric, x: Array, box: Box | None, reached: Model) -> Step | None:
@@ -131,11 +132,16 @@ def _corrected(model: Model, step: Step, metric: Metric, x: Array, box: Box | No
     return other if is_worth_trying else None
 
 
-def _certify(run: Run, x: Array, recent: Sequence[tuple[Array, Array]], radius: float) -> float:
-    near = [gradient for place, gradient in recent if np.linalg.norm(place - x) <= radius]
-    if not near:
-        return math.inf
-    rows = np.array(near)
-    norm = float(np.linalg.norm(shortest_in_hull(rows)[1] @ rows))
-    run.certify(x, radius, norm)
-    return norm
+def _certify(run: Run, point: Point, recent: Sequence[tuple[Array, Array]], tol: float, penalty: float) -> bool:
+    """Whether the recent gradients show that the best point is stationary to within `tol`."""
+    if point.violation > run.problem.feasibility_tol or not recent:
+        return False
+    run.prefer(point, penalty)
+    places, gradients = map(np.array, zip(*recent, strict=True))
+    distances = np.linalg.norm(places - run.best.x, axis=1)
+    near = distances <= tol
+    if not near.any():
+        return False
+    weights = shortest_in_hull(gradients[near])[1]
+    run.certify(run.best.x, float(distances[near].max()), float(np.linalg.norm(weights @ gradients[near])))
+    return run.is_certified(tol)

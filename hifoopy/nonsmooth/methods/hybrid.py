@@ -91,6 +91,16 @@ class Hybrid(Preset):
         """Whether all its phases do."""
         return all(getattr(phase, "handles_constraints", True) for phase in (self.first, self.then, self.escape))
 
+    @property
+    def handles_scaling(self) -> bool:
+        """Whether all its phases do."""
+        return all(getattr(phase, "handles_scaling", False) for phase in (self.first, self.then, self.escape or BFGS()))
+
+    @property
+    def tol(self) -> float | None:
+        """That of the phase that certifies."""
+        return getattr(self.then, "tol", None)
+
     def with_tol(self, tol: float) -> Self:
         """The same phases, each with another tolerance."""
         phases: dict[str, Any] = {name: getattr(self, name) for name in ("first", "then", "escape")}
@@ -128,7 +138,8 @@ class Hybrid(Preset):
         unchanged = status is not Status.CONVERGED and not self._gained(run, handed_over)
         if unchanged and first_status is Status.CONVERGED and certificate is not None:
             run.certify(handed_over.x, *certificate)
-            return first_status
+            if run.best is handed_over or run.is_certified(getattr(self.first, "tol", 0.0)):
+                return first_status
         # A phase's own limit on iterations is not one that the user can raise through max_iter.
         return Status.STALLED if status is Status.MAX_ITER else status
 

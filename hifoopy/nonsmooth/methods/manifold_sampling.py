@@ -67,7 +67,7 @@ class ManifoldSampling(Preset):
                 step, move = _acceptable_step(run, point.x, vector, jacobian, radius)
                 norm = float(np.linalg.norm(step.gradient))
                 run.certify(point.x, radius, norm)
-                if max(norm, radius) <= self.tol:
+                if run.is_certified(self.tol):
                     return Status.CONVERGED
                 predicted = point.f - np.abs(vector + jacobian @ move).sum()
                 if predicted > 0:

@@ -3,12 +3,25 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Self, cast
 
+from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.problem import Reduction
+from hifoopy.nonsmooth.user.minimise import minimise
 
 _OPTION_NAMES = {"maxiter": "max_iter", "maxfev": "max_evals", "maxfun": "max_evals"}
-_RUN_OPTIONS = {"seed", "tol", "max_iter", "max_evals", "max_time", "target", "workers", "executor", "manifold"}
+_RUN_OPTIONS = {
+    "seed",
+    "tol",
+    "max_iter",
+    "max_evals",
+    "max_time",
+    "target",
+    "workers",
+    "executor",
+    "manifold",
+    "scale",
+}
 
 
 class Preset:
@@ -29,6 +42,16 @@ class Preset:
         """Whether it can keep to a manifold."""
         return False
 
+    @property
+    def handles_scaling(self) -> bool:
+        """Whether its settings keep their meaning in other units."""
+        return True
+
+    @property
+    def needs_gradient(self) -> bool:
+        """Whether it asks for the gradient at its iterates. If not, the function need have none there."""
+        return self.reduction is None
+
     def with_tol(self, tol: float) -> Self:
         """The same method with another tolerance."""
         return dataclasses.replace(self, tol=tol)  # type: ignore[type-var]
@@ -47,8 +70,6 @@ class Preset:
         **options: Any,
     ) -> Any:
         """Minimise `fun` for `scipy.optimize.minimize`. `options` holds keywords of `optimize`, or SciPy's names."""
-        from hifoopy.nonsmooth.minimise import optimize  # which itself imports the methods
-
         options = {_OPTION_NAMES.get(name, name): value for name, value in options.items() if name != "disp"}
         if unknown := sorted(options.keys() - _RUN_OPTIONS):
             raise TypeError(f"Unknown options {unknown}. Choose from {sorted(_RUN_OPTIONS)}, or configure the method.")
@@ -57,4 +78,4 @@ class Preset:
         if type(fun).__name__ == "MemoizeJac" and hasattr(fun, "fun"):
             # SciPy splits jac=True round a cache of one point, which sampling would defeat at the cost of extra calls.
             fun, jac = fun.fun, True
-        return optimize(fun, x0, jac, self, constraints, bounds, args=args, callback=callback, **options)
+        return minimise(fun, x0, jac, cast(Method, self), constraints, bounds, callback, args, **options)

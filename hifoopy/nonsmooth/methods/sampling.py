@@ -121,6 +121,16 @@ class GradientSampling(Preset):
         plain_search = self.search.differentiable is None and not hasattr(self.search, "size")
         return self.metric == "identity" and self.gradients.is_exact and not self.sampler.reuses and plain_search
 
+    @property
+    def handles_scaling(self) -> bool:
+        """A fixed radius says which problem to solve, and a test of differentiability expects the user's x."""
+        return self.radius_factor < 1 and self.search.differentiable is None
+
+    @property
+    def needs_gradient(self) -> bool:
+        """Whether its search does, and its gradients are the function's own."""
+        return self.search.needs_gradient and self.gradients.is_exact
+
     def iterate(self, run: Run, point: Point) -> Iterates:
         """Yield each iterate after `point`, and return the reason for stopping."""
         run.begin(self.merit.prefix + self.name if point.constraints else self.name)
@@ -145,8 +155,8 @@ class _Sampling:
         self.near = Neighbourhood(
             run, point, self.space, settings.sampler, settings.gradients, settings.search.needs_gradient
         )
-        self.radius, self.target = settings.radius, settings.stationarity
         self.radius_tol = _ROUNDING * (settings.tol if settings.radius_tol is None else settings.radius_tol)
+        self.radius, self.target = self._with_room(settings.radius), settings.stationarity
         self.null_steps, self.full_steps, self.anchor = 0, 0, point
         self.stuck = self.target_was_met = self.learning = False
         # Null steps are given up once they have drawn ten times the samples that the theory asks for.
@@ -230,16 +240,22 @@ class _Sampling:
         return False
 
     def _shrink(self) -> Status | None:
-        self.radius *= self.settings.radius_factor
+        self.radius = self._with_room(self.radius * self.settings.radius_factor)
         self.target *= self.settings.stationarity_factor
         self.null_steps = 0
         self.merit.tighten(self.point)
         return None
 
+    def _with_room(self, radius: float) -> float:
+        """The last radius is half of the tolerance, which must also cover the way to the lowest sample."""
+        is_last = radius <= self.radius_tol and self.settings.radius_factor < 1
+        return min(radius, 0.5 * self.radius_tol / _ROUNDING**2) if is_last else radius
+
     def _finish(self) -> Status | None:
         """Converged, unless a sample has found a lower point that the certificate does not cover."""
+        self.run.prefer(self.point, self.merit.penalty)
         best = self.run.best
-        if best.f >= self.point.f or np.linalg.norm(best.x - self.point.x) <= _ROUNDING * self.radius:
+        if np.linalg.norm(best.x - self.point.x) <= _ROUNDING * self.radius:
             return Status.CONVERGED
         self.point = best
         return None

@@ -58,6 +58,11 @@ class StochasticSampling(Preset):
         """Only bounds."""
         return False
 
+    @property
+    def handles_scaling(self) -> bool:
+        """Its steps are set in the user's units, and the noise that it is made for would mislead the probes."""
+        return False
+
     def iterate(self, run: Run, point: Point) -> Iterates:
         """Yield each iterate after `point`, and return the reason for stopping."""
         run.begin(self.name)
@@ -89,11 +94,11 @@ class StochasticSampling(Preset):
     def _is_stationary(self, run: Run, point: Point, recent: Bundle) -> bool:
         """Test the samples since the last test, and forget them."""
         step = _minimise(recent.offsets, recent.gradients, 1.0, point.x, run.problem.box)
-        radius = float(np.linalg.norm(recent.places[step.weights > 0] - point.x, axis=1).max(initial=0))
+        radius = float(np.linalg.norm(recent.places[step.weights > 0] - run.best.x, axis=1).max(initial=0))
         norm = float(np.linalg.norm(step.gradient))
-        run.certify(point.x, radius, norm)
+        run.certify(run.best.x, radius, norm)
         recent.keep(slice(0))
-        return max(radius, norm) <= self.tol
+        return run.is_certified(self.tol)
 
 
 @dataclass(frozen=True, kw_only=True)

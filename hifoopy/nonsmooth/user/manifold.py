@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hifoopy._arrays import Array, real_array
-from hifoopy.nonsmooth.layout import Layout
+from hifoopy.nonsmooth.user.layout import Layout
 
 
 class Manifold:

@@ -29,7 +29,7 @@ class Layout:
             raise ValueError(f"{name} has shape {array.shape}, but must have the shape of x, {self.shape}.")
         return array.ravel()
 
-    def restore(self, flat: Array) -> Any:
+    def restore(self, flat: np.ndarray) -> Any:
         """A fresh copy of `flat` in the user's shape, which their code is free to change."""
         if self.parts is None:
             return flat.reshape(self.shape).copy()

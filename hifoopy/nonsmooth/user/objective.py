@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from hifoopy._arrays import Array, real_array
+from hifoopy._arrays import Array, ComplexArray, real_array
 from hifoopy._parallel import Overdue, Workers
-from hifoopy.nonsmooth.differences import difference_jacobian
 from hifoopy.nonsmooth.driver import Run
-from hifoopy.nonsmooth.layout import Layout
 from hifoopy.nonsmooth.parts.sources import VectorEvaluation
-from hifoopy.nonsmooth.problem import Evaluation, Reduction
+from hifoopy.nonsmooth.problem import Box, Evaluation, Reduction
 from hifoopy.nonsmooth.status import Status, Stop
-
-DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
+from hifoopy.nonsmooth.user.differences import SCHEMES, Differences
+from hifoopy.nonsmooth.user.fence import Fence
+from hifoopy.nonsmooth.user.layout import Layout
+from hifoopy.nonsmooth.user.units import Units
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class UserFunction:
             raise TypeError(f"fun must be a function of x, not {type(self.fun).__name__}.")
         if not (callable(self.jac) or self.jac is None or isinstance(self.jac, bool | str)):
             raise TypeError("jac must be a function, True (fun returns the value and the gradient) or None.")
-        if isinstance(self.jac, str) and self.jac not in DIFFERENCE_SCHEMES:
-            raise ValueError(f"jac={self.jac!r} is unknown. Give a function, True, None, '2-point' or '3-point'.")
+        if isinstance(self.jac, str) and self.jac not in SCHEMES:
+            raise ValueError(f"jac={self.jac!r} is unknown. Give a function, True, None or one of {SCHEMES}.")
 
     @property
     def has_gradient(self) -> bool:
@@ -82,44 +82,97 @@ class UserFunction:
 
 
 class Objective:
-    """Evaluations of a `UserFunction`. Differences are taken through `run`, so they count against its budget."""
+    """Evaluations of a `UserFunction` in `units`. Differences are taken through `run`, so they count in its budget.
+
+    Attributes
+    ----------
+    differences : Differences or None
+        None if the user gives the gradient.
+    outside : tuple or None
+        The latest point at which `fun` was inf or NaN, and that value.
+    """
 
     run: Run
 
-    def __init__(self, user: UserFunction, workers: Workers, convert: Callable[[Array, Array], Array] | None) -> None:
-        self.user, self.workers, self.convert = user, workers, convert
-        self.njev = 0
+    def __init__(
+        self,
+        user: UserFunction,
+        units: Units,
+        box: Box | None,
+        workers: Workers,
+        convert: Callable[[Array, Array], Array] | None,
+        fence: Fence | None,
+    ) -> None:
+        self.user, self.units, self.workers, self.convert, self.fence = user, units, workers, convert, fence
+        self.box, self.njev = box, 0
+        self.outside: tuple[Array, float] | None = None
+        scheme = user.jac if user.reduction is None else None
+        estimated = not user.has_gradient or user.reduction is not None
+        self.differences = Differences("fun", scheme, self._values_at, self._complex_at, box) if estimated else None
+        # Where steps along an axis leave the domain both ways, this gives a point nearby that has room round it.
+        self.inward: Callable[[Array], Array] | None = None if fence is None else fence.inward
 
     def __call__(self, x: Array) -> Evaluation:
         """Evaluate at `x`. A separate `jac` is called only if the gradient is used."""
-        return self._evaluation(x, *self.user(x))
+        if self.fence is not None and not self.fence.admits(x):
+            self.run.nfev -= 1  # the run counts each request, but `fun` is not called
+            return Evaluation(x, np.array([math.inf]), np.zeros((1, len(x))))
+        return self._evaluation(x, *self.user(x * self.units.x))
 
     def batch(self, points: Array, with_gradients: bool) -> Generator[Evaluation, None, None]:
         """Evaluate at each row of `points`, on the workers."""
         evaluate = partial(self.user, with_gradient=with_gradients)
+        admitted = np.array([self.fence is None or self.fence.admits(x) for x in points], dtype=bool)
+        tasks = points[admitted] * self.units.x
         try:
-            with closing(self.workers.map(evaluate, points, self.run.limits.deadline)) as results:
-                for x, (values, gradients) in zip(points, results, strict=True):
-                    yield self._evaluation(x, values, gradients)
+            with closing(self.workers.map(evaluate, tasks, self.run.limits.deadline)) as results:
+                for x, is_admitted in zip(points, admitted, strict=True):
+                    yield self._evaluation(x, *next(results)) if is_admitted else self(x)
         except Overdue:
             raise Stop(Status.MAX_TIME) from None
 
+    def probe(self, x: Array) -> float:
+        """The value at a point that no method asked for. The user's code need not have expected it."""
+        try:
+            return self.run.sample(self, x).f
+        except (ArithmeticError, ValueError):
+            self.run.nfev += 1
+            return math.inf
+
+    def estimated_gradient(self, evaluation: Evaluation) -> Array:
+        """The gradient from values alone, for a method that asks for none at its iterates."""
+        differences = self.differences or Differences("fun", None, self._values_at, self._complex_at, self.box)
+        return differences.jacobian(evaluation.x, evaluation.values[:1])[0]
+
     def _evaluation(self, x: Array, values: Array, gradients: Array | None) -> Evaluation:
         self.njev += gradients is not None
+        values = values / self.units.fun
         if self.user.reduction is not None:
             return VectorEvaluation(x, values, self.user.reduction)
+        if not values[0] < math.inf:
+            self.outside = x, float(values[0])
         if gradients is not None and self.convert is None:
-            return Evaluation(x, values, gradients)
+            return Evaluation(x, values, self._gradients(x, values, gradients))
         return Evaluation(x, values, partial(self._gradients, x, values, gradients))
 
     def _gradients(self, x: Array, values: Array, gradients: Array | None) -> Array:
-        if gradients is None and callable(self.user.jac):
-            self.njev += 1
-            gradients = self.user.gradient(x)
-        elif gradients is None:
-            central = self.user.jac == "3-point"
-            gradients = difference_jacobian(self._values_at, x, values, self.run.problem.box, central=central)
+        if self.differences is not None:
+            gradients = self.differences.jacobian(x, values)
+            if self.inward is not None and not np.isfinite(gradients).all():
+                inside = self.inward(x)
+                gradients = self.differences.jacobian(inside, self._values_at(inside[None])[0])
+        else:
+            if gradients is None:
+                self.njev += 1
+                gradients = self.user.gradient(x * self.units.x)
+            gradients = gradients * (self.units.x / self.units.fun)
         return gradients if self.convert is None else self.convert(x, gradients)
 
     def _values_at(self, points: Array) -> Array:
         return np.array([[e.f] for e in self.run.sample_all(self, points, with_gradients=False)])
+
+    def _complex_at(self, z: ComplexArray) -> Any:
+        if self.fence is not None and not self.fence.admits(z.real):
+            return math.inf
+        self.run.spend()
+        return np.asarray(self.user.fun(self.user.layout.restore(z * self.units.x), *self.user.args)) / self.units.fun

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hifoopy._arrays import Array, real_array, real_number
-from hifoopy.nonsmooth.layout import Layout
-from hifoopy.nonsmooth.objective import UserFunction
+from hifoopy.nonsmooth.user.layout import Layout
+from hifoopy.nonsmooth.user.objective import UserFunction
 
 _STEPS = (1e-5, 1e-7, 1e-9, 1e-3)
 _NEARBY = 1e-3
