@@ -18,7 +18,7 @@ import scipy.sparse
 from hifoopy.files import values
 from hifoopy.files.errors import Unreadable, decoding, matlab_object
 from hifoopy.files.formats.inflation import Inflation, Span
-from hifoopy.files.limits import MAX_VARIABLES, Budget
+from hifoopy.files.limits import MAX_VARIABLES, Budget, check_limit
 from hifoopy.files.values import Variables
 
 Elements = Iterator[tuple[int, Span]]
@@ -139,6 +139,9 @@ class _Reader:
         if kind == _CHAR:
             self._budget.text(name, shape)
             return name, self._text(parts, shape)
+        if self._thorough:  # mat-io allocates a container by its shape, whatever it holds
+            self._budget.array(name, shape)
+            check_limit(math.prod(shape), MAX_VARIABLES, "variables, fields and cells")
         if kind == _CELL:
             return name, [self._array(part, name, depth + 1)[1] for part in parts]
         if kind in (_STRUCT, _OBJECT):
