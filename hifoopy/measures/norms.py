@@ -1,5 +1,6 @@
 """The measures as users call them: checked arguments in, a float or the pieces out."""
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -11,6 +12,14 @@ from hifoopy.measures.checked.h2 import checked_h2
 from hifoopy.measures.checked.hinf import checked_hinf
 from hifoopy.measures.checked.rounded import Rounded
 from hifoopy.measures.checked.stability import checked_stability
+from hifoopy.measures.delay.checked import (
+    checked_delay_h2,
+    checked_delay_hinf,
+    checked_norm,
+    delay_system_of,
+    stability_of,
+)
+from hifoopy.measures.delay.roots import rightmost
 from hifoopy.measures.distance import distance_pieces, resolvent_system
 from hifoopy.measures.h2 import h2_pieces
 from hifoopy.measures.hinf import band_of, hinf_pieces, per_sample
@@ -18,6 +27,7 @@ from hifoopy.measures.pieces import Pieces, infinite
 from hifoopy.measures.pseudospectra import pseudospectral_pieces
 from hifoopy.measures.size_limit import require_dense_size
 from hifoopy.measures.spectrum import is_stable, spectral_pieces
+from hifoopy.systems.expressions import Expression, as_expression, holds_expression
 from hifoopy.systems.python_control import as_statespace
 
 _ADVICE = (
@@ -27,7 +37,7 @@ _ADVICE = (
 
 
 def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
-    """The H∞ norm of a python-control system; inf unless every eigenvalue of A is stable.
+    """The H∞ norm of a python-control system or an expression, which may have delays; inf unless it is stable.
 
     With ``band=(low, high)``, in rad/s, it is the peak gain within that band. Like the other measures, it gives a
     RuntimeWarning if the system is too ill-conditioned for its value to be trusted.
@@ -38,6 +48,9 @@ def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
     >>> round(hinf_norm(control.tf([1], [1, 1, 1])), 6)
     1.154701
     """
+    if (delayed := delay_system_of("sys", sys)) is not None:
+        norm = checked_norm(delayed, functools.partial(checked_delay_hinf, band=band_of(band)))
+        return _reported(norm.value, norm.doubt)
     system, n, discrete = _system(sys)
     limits = per_sample(band_of(band), sys.dt)
     _, stable, doubt = checked_stability(Rounded(system[:n, :n]), discrete)
@@ -48,7 +61,10 @@ def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
 
 
 def h2_norm(sys: Any) -> float:
-    """The H2 norm of a python-control system; inf unless A is stable and, in continuous time, D is zero."""
+    """The H2 norm of what `hinf_norm` takes; inf unless it is stable and, in continuous time, strictly proper."""
+    if (delayed := delay_system_of("sys", sys)) is not None:
+        norm = checked_norm(delayed, checked_delay_h2)
+        return _reported(norm.value, norm.doubt)
     system, n, discrete = _system(sys)
     if not discrete and system[n:, n:].any():
         return math.inf
@@ -60,8 +76,21 @@ def h2_norm(sys: Any) -> float:
 
 
 def spectral_abscissa(A: Any) -> float:
-    """The largest real part of an eigenvalue of `A`."""
-    value, _, doubt = checked_stability(Rounded(_square(A)), False)
+    """The largest real part of an eigenvalue of `A`.
+
+    With delays it is that of a root of dx = A x, or of a pole if `A` is a transfer function. For a neutral system
+    it is the largest that any small change of the delays could bring.
+
+    Examples
+    --------
+    >>> from hifoopy import delay
+    >>> round(spectral_abscissa(-delay(1)), 6)
+    -0.318132
+    """
+    if (delayed := delay_system_of("A", A, matrix=True)) is not None:
+        value, _, doubt = stability_of(rightmost(delayed))
+    else:
+        value, _, doubt = checked_stability(Rounded(_square(A)), False)
     return _reported(value, doubt)
 
 
@@ -174,6 +203,8 @@ def _identities(matrix: Array) -> tuple[Array, Array]:
 def _square(given: Any) -> Array:
     if hasattr(given, "nstates"):
         raise TypeError("A must be a square matrix, not a system; pass its A matrix.")
+    if holds_expression(given):
+        given = _plain(as_expression(given, "A"))
     require_dense_size("A", min(shape) if len(shape := getattr(given, "shape", ())) == 2 else 0, _ADVICE)
     A = real_array("A", given)
     if A.size <= 1:
@@ -181,6 +212,15 @@ def _square(given: Any) -> Array:
     if A.ndim != 2 or A.shape[0] != A.shape[1]:
         raise ValueError(f"A must be a square matrix, but its shape is {A.shape}.")
     return A
+
+
+def _plain(A: Expression) -> Array:
+    if A.dynamic or A.delays or A.parameters or A.uncertain:
+        raise TypeError(
+            "A must be a matrix of numbers. Use subs() for named values, and to_control().A for a transfer function; "
+            "only spectral_abscissa takes delays."
+        )
+    return A.response([0.0])[0].real
 
 
 def _system(sys: Any) -> tuple[Array, int, bool]:

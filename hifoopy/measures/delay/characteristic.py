@@ -1,21 +1,23 @@
 """The characteristic function f(s) = det P(s) of a system with delays, where P = diag(s, 1) − diag(1, exp(−sτ)) A."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
 
+_BATCH = 500_000  # matrix entries, which bounds the memory
 _EPS = float(np.finfo(float).eps)
 
 
 class Characteristic(NamedTuple):
     """`A` is the first of `DelaySystem.parts`."""
 
-    A: Array
+    A: np.ndarray
     delays: Array
 
-    def inverses(self, points: np.ndarray) -> tuple[ComplexArray, ComplexArray]:
+    def _inverses(self, points: np.ndarray) -> tuple[ComplexArray, ComplexArray]:
         """P⁻¹ at each point, and the diagonal of factors on the rows of A."""
         diagonal, factors = self._diagonals(points)
         # Pivoting needs rows of like size.
@@ -30,7 +32,7 @@ class Characteristic(NamedTuple):
 
     def newton(self, points: ComplexArray) -> tuple[ComplexArray, Array]:
         """f′/f, and the relative change in f that rounding errors may cause: above 1, the point counts as a root."""
-        inverses, factors = self.inverses(points)
+        inverses, factors = self._inverses(points)
         diagonal = np.einsum("kii->ki", inverses)
         # Rounding s moves exp(−sτ) by |sτ| units in its last place.
         sizes = abs(factors) * (1 + abs(points)[:, None] * self._padded(0.0))
@@ -38,16 +40,20 @@ class Characteristic(NamedTuple):
         noise += (abs(diagonal) * abs(self._diagonals(points)[0])).sum(axis=1)
         return diagonal @ self._padded(1.0) - self.delays.sum(), 2 * _EPS * noise
 
-    def nearness(self, inverses: ComplexArray) -> Array:
+    def nearness(self, points: np.ndarray) -> Array:
         """About the reciprocal of the distance to the nearest root, from two derivatives of log f.
 
-        The terms of roots on both sides cancel in the first, and those of real and resonant ones in the second.
+        The terms of roots on both sides cancel in the first, and those of real and resonant ones in the second. It is
+        at least the sum of the delays, which bounds how fast the phase of a path without loops can turn.
         """
-        X = inverses * self._padded(1.0)
-        diagonal = np.einsum("kii->ki", X)
-        first = diagonal.sum(axis=1) - self.delays.sum()
-        second = diagonal @ self._padded(0.0) - np.einsum("kij,kji->k", X, X)
-        return np.maximum(abs(first) / 2, np.sqrt(abs(second)))
+        rates = []
+        for batch in np.array_split(points, math.ceil(len(points) * (self.A.size + 1) / _BATCH)):
+            X = self._inverses(batch)[0] * self._padded(1.0)
+            diagonal = np.einsum("kii->ki", X)
+            first = diagonal.sum(axis=1) - self.delays.sum()
+            second = diagonal @ self._padded(0.0) - np.einsum("kij,kji->k", X, X)
+            rates.append(np.maximum(abs(first) / 2, np.sqrt(abs(second))))
+        return np.maximum(np.concatenate(rates), self.delays.sum())
 
     def _padded(self, for_states: float) -> Array:
         return np.concatenate([np.full(len(self.A) - len(self.delays), for_states), self.delays])

@@ -4,6 +4,7 @@ The integrand oscillates for ever, and may fall only as 1/ω². So it is faded s
 of the delays, which a coarse grid integrates out to infinity. The fade is moved out until that changes nothing.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -21,6 +22,7 @@ _TAIL_PANEL = 3.0  # radians; the tail is a small share, and needs few digits
 _SHARP = 15.0  # in radians: a resonance narrower than this does not average out
 _FAR = 20.0  # times the fastest pole; beyond, one panel in 1/ω serves
 _FIRST_SAMPLES, _MOST_SAMPLES = 32, 1024  # of phases, for the mean; they double as the fade moves
+_ALIKE = 0.1  # the relative difference of delays that count as nearly equal
 _AGREEMENT = 1e-7
 
 
@@ -38,7 +40,7 @@ def delay_h2(response: ExactResponse) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         while True:
             end = phase / span
-            new, weights = _quadrature(response.resolved(coarse_grid(poles, span, reached, end), _SPACING)[0])
+            new, weights = _quadrature(response.resolved(coarse_grid(poles, span, reached, end), _SPACING))
             nodes, masses = np.r_[nodes, new], np.r_[masses, weights * _power(response.at(new))]
             tail = _tail(response, end, samples)
             square = masses.dot(_kept(nodes, end)) + tail
@@ -56,7 +58,7 @@ def delay_h2(response: ExactResponse) -> tuple[float, float]:
 
 def _tail(response: ExactResponse, end: float, samples: int) -> float:
     """The integral of what the fade leaves out. A delay that is too short to average out there has a later fade."""
-    delays, poles = response.delays, response.poles
+    (delays, sums), poles = _increments(response.delays), response.poles
     ends = np.array([max(end, _first_phase(poles, delay) / delay) for delay in delays])
     for commensurate in multiples(delays) > 0:  # their phases are tied, so they average out together
         ends[commensurate] = ends[commensurate].max()
@@ -70,18 +72,28 @@ def _tail(response: ExactResponse, end: float, samples: int) -> float:
         if stop == math.inf:
             periods, shares = _quadrature(np.array([0, 1 / far]))
             nodes, weights = np.r_[nodes, 1 / periods], np.r_[weights, shares / periods**2]
-        means = _mean_power(response, nodes, fast, samples)
+        phases = sampled_phases(delays[fast], samples)
+        means = _mean_power(response.rational(nodes), np.outer(nodes, delays), fast, phases, sums)
         total += (weights * (_kept(nodes, stop) - _kept(nodes, start))).dot(means)
     return float(total)
 
 
-def _mean_power(response: ExactResponse, omega: Array, averaged: np.ndarray, samples: int) -> Array:
-    """The integrand, as a mean over the phases of the delays that are `averaged`."""
-    phases = sampled_phases(response.delays[averaged], samples)
-    G, angles, total = response.rational(omega), np.outer(omega, response.delays), np.zeros(len(omega))
+def _increments(delays: Array) -> tuple[Array, Array]:
+    """Times, and the matrix that makes `delays` of them. Nearly equal delays beat at the rate of their difference."""
+    times, sums = delays.copy(), np.eye(len(delays))
+    for shorter, longer in itertools.pairwise(np.argsort(delays)):
+        if 0 <= (gap := delays[longer] - delays[shorter]) < _ALIKE * delays[longer]:
+            times[longer], sums[:, longer] = gap, sums[:, longer] + sums[:, shorter]
+    kept = times > 1e-12 * delays
+    return times[kept], sums[kept]
+
+
+def _mean_power(G: ComplexArray, angles: Array, averaged: np.ndarray, phases: Array, sums: Array) -> Array:
+    """The integrand, as a mean over rows of `phases` in place of the `angles` that are `averaged`."""
+    total = np.zeros(len(G))
     for phase in phases:
         angles[:, averaged] = phase
-        total += _power(closed(G, np.exp(-1j * angles)))
+        total += _power(closed(G, np.exp(-1j * angles @ sums)))
     return total / len(phases)
 
 

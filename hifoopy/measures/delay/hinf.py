@@ -13,8 +13,8 @@ import numpy as np
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.delay.envelope import ceilings, closed, coarse_grid, finite_only, multiples, worst_phases
 from hifoopy.measures.delay.response import ExactResponse
+from hifoopy.measures.hinf import WHOLE_AXIS, Band
 
-Band = tuple[float, float]
 Gains = Callable[[np.ndarray], Array]  # a size for each matrix of a stack of any shape
 
 _GAP = 1e-7  # no ceiling is left this much above the value
@@ -46,7 +46,7 @@ def largest_gains(matrices: np.ndarray) -> Array:
 
 
 def delay_hinf(
-    response: ExactResponse, band: Band = (0.0, math.inf), gains: Gains = largest_gains, least: float = 0.0
+    response: ExactResponse, band: Band = WHOLE_AXIS, gains: Gains = largest_gains, least: float = 0.0
 ) -> Peak:
     """The peak within `band`, or `least` if that is higher.
 
@@ -69,6 +69,8 @@ class _Search:
         if high == math.inf:
             self.peaks.append((float(self._envelope(response.limit()[None])[0]), math.inf))
             self.level = max(self.level, self.peaks[0][0])
+        if low == high:
+            return Peak(self.level if low == math.inf else self.gains(response.at(np.array([low])))[0], 0.0, np.r_[low])
         grid = coarse_grid(response.poles, response.span, low, high)
         lows, highs, bound = grid[:-1], grid[1:], self._quick_bound
         tops = ceilings(bound, lows, highs, response.poles)
@@ -110,8 +112,8 @@ class _Search:
         self.spent += (highs - lows).sum() * self.response.span
         ends, brackets, heights = np.unique(np.r_[lows, highs]), [], []
         for low, high in zip(np.setdiff1d(lows, highs), np.setdiff1d(highs, lows), strict=True):
-            grid, responses = self.response.resolved(ends[(ends >= low) & (ends <= high)], _SPACING)
-            gains = self.gains(responses)
+            grid = self.response.resolved(ends[(ends >= low) & (ends <= high)], _SPACING)
+            gains = self.gains(self.response.at(grid))
             tops = np.flatnonzero((gains >= np.r_[0.0, gains[:-1]]) & (gains >= np.r_[gains[1:], 0.0]))
             brackets.append(grid[np.clip(tops[:, None] + [-1, 0, 1], 0, len(grid) - 1)])
             heights.append(gains[tops])

@@ -10,7 +10,6 @@ from hifoopy.measures.delay.envelope import ceilings, closed, coarse_grid, finit
 from hifoopy.measures.delay.paths import trimmed
 from hifoopy.systems.delay_system import DelaySystem
 
-_BATCH = 500_000  # matrix entries, which bounds the memory
 _MOST_PARTS = 8  # an interval is cut into at most this many at once, since a nearby root may affect only one end
 _NARROWEST = 1e-14  # of the frequency
 _MOST_ROUNDS = 60
@@ -25,9 +24,9 @@ class ExactResponse:
     poles : ndarray
         Those of `rational`.
     span : float
-        The sum of the delays, which bounds how fast the phase of a path without loops can turn.
+        The sum of the delays; without any, the shortest time constant.
     bounded : bool
-        False if a weight makes it infinite somewhere.
+        Whether it is finite everywhere right of the axis.
     """
 
     bounded = True
@@ -37,7 +36,7 @@ class ExactResponse:
         self.delays, n = self.system.delays, self.system.n
         self.poles = np.linalg.eigvals(self.system.system[:n, :n]).astype(complex)
         self.span = float(self.delays.sum()) or 1 / (abs(self.poles).max(initial=0.0) or 1.0)
-        self.shape, self._parts = self.system.shape, self.system.parts()
+        self.shape, self._equation = self.system.shape, Characteristic(self.system.parts()[0], self.delays)
 
     def at(self, omega: Array) -> ComplexArray:
         """The response at each frequency."""
@@ -61,9 +60,9 @@ class ExactResponse:
         """`rational` at infinite frequency."""
         return self.system.system[self.system.n :, self.system.n :].astype(complex)
 
-    def resolved(self, grid: Array, spacing: float) -> tuple[Array, ComplexArray]:
-        """`grid`, refined until no step is above `spacing` times the distance to a root, and the response on it."""
-        responses, rates = self.sample(grid)
+    def resolved(self, grid: Array, spacing: float) -> Array:
+        """`grid`, refined until no step is above `spacing` times the distance to a root."""
+        rates = self.rates(grid)
         for _ in range(_MOST_ROUNDS):
             widths = np.diff(grid)
             needed = widths * np.maximum(rates[:-1], rates[1:]) / spacing
@@ -74,10 +73,8 @@ class ExactResponse:
             owners = np.repeat(np.arange(len(widths)), added)
             places = np.arange(len(owners)) - (np.cumsum(added) - added)[owners] + 1
             points = grid[owners] + widths[owners] * places / parts[owners]
-            new_responses, new_rates = self.sample(points)
-            grid, rates = np.insert(grid, owners + 1, points), np.insert(rates, owners + 1, new_rates)
-            responses = np.insert(responses, owners + 1, new_responses, axis=0)
-        return grid, responses
+            grid, rates = np.insert(grid, owners + 1, points), np.insert(rates, owners + 1, self.rates(points))
+        return grid
 
     def frequencies(self) -> Array:
         """A grid from 0 that resolves the response until a bound shows that little but its feedthrough is left.
@@ -86,8 +83,8 @@ class ExactResponse:
         """
         most, direct = _MOST_PHASE / self.span, self.limit()[: self.shape[0], : self.shape[1]]
         first = min(2 * np.pi / self.delays.min(initial=self.span), most)
-        grid, responses = self.resolved(coarse_grid(self.poles, self.span, 0.0, first), _SPACING)
-        sizes = abs(responses - direct).max(axis=0)
+        grid = self.resolved(coarse_grid(self.poles, self.span, 0.0, first), _SPACING)
+        sizes = abs(self.at(grid) - direct).max(axis=0)
         sizes = np.maximum(sizes, 1e-6 * sizes.max()) + 1e-300
 
         def left(omega: Array) -> Array:
@@ -97,19 +94,13 @@ class ExactResponse:
         coarse = coarse_grid(self.poles, self.span, first)
         end = coarse[1:][ceilings(left, coarse[:-1], coarse[1:], self.poles) > _FADED].max(initial=first)
         end = min(end, most) if len(self.delays) else end
-        return np.union1d(grid, self.resolved(np.union1d(coarse[coarse < end], end), _SPACING)[0])
+        return np.union1d(grid, self.resolved(np.union1d(coarse[coarse < end], end), _SPACING))
 
     def rounding(self, omega: Array) -> Array:
         """An estimate of the error in `at`, from the transposed system, which has other rounding errors."""
         other = self.system._replace(system=self.system.system.T).response(1j * omega)
         return np.asarray(np.linalg.norm(self.system.response(1j * omega) - other.swapaxes(1, 2), axis=(1, 2)))
 
-    def sample(self, omega: Array) -> tuple[ComplexArray, Array]:
-        """The response, and the rate at which it can change."""
-        A, B, C, D = self._parts
-        equation, responses, rates = Characteristic(A, self.delays), [], []
-        for batch in np.array_split(omega, math.ceil(len(omega) * (A.size + 1) / _BATCH)):
-            inverses, factors = equation.inverses(1j * batch)
-            responses.append(D + C @ inverses @ (factors[:, :, None] * B))
-            rates.append(np.maximum(equation.nearness(inverses), self.delays.sum()))
-        return np.concatenate(responses), np.concatenate(rates)
+    def rates(self, omega: Array) -> Array:
+        """How fast the response can change at each frequency."""
+        return self._equation.nearness(1j * omega)

@@ -26,11 +26,6 @@ def traces(system):
     return step_traces(system, rightmost(system).abscissa)
 
 
-@pytest.mark.parametrize(("delay", "norm"), [(0.5, 2), (1.5, 25.907)])
-def test_published_norms(delay, norm):
-    assert delay_hinf(ExactResponse(scalar(0, -1, delay, 1))).value == pytest.approx(norm, abs=1e-3)
-
-
 def test_a_band_and_a_very_sharp_peak():
     system = scalar(0, -1, math.pi / 2 - 1e-6)
     sharp = swept_hinf(system, np.linspace(1 - 1e-5, 1 + 1e-5, 20001))

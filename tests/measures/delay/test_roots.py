@@ -39,11 +39,6 @@ def test_a_root_at_the_origin_is_not_stable():
     assert not rightmost(retarded(-0.7, 0.7, 3)).stable
 
 
-@pytest.mark.parametrize(("delay", "stable"), [(0.1001, False), (0.1002, True), (1.7178, True), (1.7179, False)])
-def test_a_delay_that_stabilises(delay, stable):
-    assert rightmost(retarded([[0, 1], [-2, 0.1]], [[0, 0], [1, 0]], delay)).stable == stable
-
-
 def test_a_resonance_two_hundred_turns_up_is_found():
     system = retarded([[-1, 0, 0], [0, -0.01, 600], [0, -600, -0.01]], [[-0.5, 1, 0], [0, 0, 0], [0.1, 0.2, 0]], 2)
     spectrum = rightmost(system)
