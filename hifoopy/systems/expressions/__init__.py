@@ -1,6 +1,6 @@
 """One algebra for controllers, plants and weights: s, z, parameters, uncertain values and delays."""
 
-from hifoopy.systems.expressions.atoms import block, delay, s, z
+from hifoopy.systems.expressions.atoms import block, delay, from_system, s, z
 from hifoopy.systems.expressions.expression import Expression, Inequality, Parameter, Uncertain, as_expression
 from hifoopy.systems.expressions.operands import holds_expression
 from hifoopy.systems.expressions.parsing import parse
@@ -17,6 +17,7 @@ __all__ = [
     "block",
     "delay",
     "from_json",
+    "from_system",
     "holds_expression",
     "parse",
     "realise",

@@ -52,7 +52,7 @@ class Assembly:
             return Piece.static(nodes.fold(node, self._static_node))
         if node.kind == "statespace":
             A, B, C, D = node.data
-            return Piece(A, B, C, D, (None,) * len(A))
+            return Piece(A, B, C, D, (None,) * (len(A) - len(node.operands)) + tuple(nodes.inner_delays(node).tolist()))
         if node.kind == "power" or ("statespace" not in node.kinds and (node.dynamic or node.scalar)):
             return self._in_normal_form(node)
         if node.kind in ("sum", "product"):
@@ -94,6 +94,11 @@ class Assembly:
                 return _array([Quasi.of(Ratio.of((self.numbers[node.data.name],)))])
             case "polynomial":
                 return _array([Quasi.of(Ratio.of(tuple(map(number, reversed(node.data)))))])
+            case "statespace" if node.operands:
+                raise ValueError(
+                    "A system with delays inside it cannot be divided by, raised to a power, or multiplied by "
+                    "something improper; approximate it first with to_control(pade=4)."
+                )
             case "statespace":
                 return _array([*map(Quasi.of, self._ratios(*node.data))], node.shape)
             case "delay":
@@ -149,6 +154,6 @@ def _array(entries: list[Any], shape: tuple[int, ...] = (1, 1)) -> np.ndarray:
 
 def _models_used(node: Node, operands: list[Counter[Any]]) -> Counter[Any]:
     """How often each state-space model is used, by its order and its A."""
-    if node.kind == "statespace":
+    if node.kind == "statespace" and not node.operands:
         return Counter([(len(node.data[0]), node.data[0].tobytes())])
     return sum(operands, Counter())

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from hifoopy._arrays import real_number
+from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.expressions import nodes
 from hifoopy.systems.expressions.expression import Expression, as_expression
 
@@ -52,3 +53,9 @@ def block(rows: Any) -> Expression:
     [[1/s, 0], [2, s/(s + 1)]]
     """
     return as_expression(rows, "Each block")
+
+
+def from_system(system: DelaySystem) -> Expression:
+    """A continuous-time system as an expression that keeps all its states."""
+    A, B, C, D = system.parts()
+    return Expression(nodes.statespace(A, B, C, D, 0, [nodes.delay(nodes.constant(time)) for time in system.delays]))

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hifoopy._arrays import Array, ComplexArray
+from hifoopy._arrays import ComplexArray
+from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.expressions import nodes
 from hifoopy.systems.expressions.nodes import Node
 
@@ -37,7 +38,7 @@ def evaluate(
                 return np.polyval(disturb(np.array(node.data)), x)
             case "statespace":
                 A, B, C, D = map(disturb, node.data)
-                return np.array([_response(A, B, C, D, point) for point in points]).reshape(-1, *node.shape)
+                return DelaySystem.from_parts(A, B, C, D, nodes.inner_delays(node)).response(points)
             case "delay":
                 return x ** -nodes.whole_samples(node, root.dt) if root.dt else np.exp(-x * operands[0])
             case "sum":
@@ -54,10 +55,3 @@ def evaluate(
     with np.errstate(all="ignore"):
         result = nodes.fold(root, lambda node, operands: disturb(visit(node, operands)))
     return np.broadcast_to(result, (len(points), *root.shape)).astype(complex)
-
-
-def _response(A: Array, B: Array, C: Array, D: Array, point: complex) -> np.ndarray:
-    try:
-        return C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D
-    except np.linalg.LinAlgError:  # the point is a pole
-        return np.full(D.shape, np.inf)

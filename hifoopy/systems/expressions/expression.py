@@ -85,6 +85,8 @@ class Expression(HasNode):
     def __ge__(self, limit: Any) -> "Inequality":
         return _compared(self, ">=", limit)
 
+    __lt__, __gt__ = __le__, __ge__
+
     def __getitem__(self, index: tuple[Any, Any]) -> "Expression":
         if not isinstance(index, tuple) or len(index) != 2:
             raise IndexError("Index an expression by row and column, as in G[0, 1] or G[:, 0].")

@@ -90,8 +90,16 @@ def polynomial(coefficients: Iterable[float], dt: float | None) -> Node:
     return _node("polynomial", data=tuple(trimmed), dt=dt) if len(trimmed) > 1 else constant(trimmed or 0)
 
 
-def statespace(A: Array, B: Array, C: Array, D: Array, dt: float | None) -> Node:
-    return _node("statespace", data=(A, B, C, D), shape=D.shape, dt=dt) if len(A) else constant(D)
+def statespace(A: Array, B: Array, C: Array, D: Array, dt: float | None, delays: Sequence[Node] = ()) -> Node:
+    """The last rows and columns of A belong to `delays` and not to states, as in `DelaySystem.parts`."""
+    if len(delays) > len(A) or (delays and dt) or any(x.kinds - {"constant", "delay"} or not x.scalar for x in delays):
+        raise ValueError("The delays inside a state-space model must be fixed times, in continuous time.")
+    return _node("statespace", delays, (A, B, C, D), D.shape, dt) if len(A) else constant(D)
+
+
+def inner_delays(model: Node) -> Array:
+    """The times of the delays in a state-space node."""
+    return np.array([late.operands[0].data.item() if late.operands else 0.0 for late in model.operands])
 
 
 def delay(tau: Node) -> Node:
@@ -184,6 +192,9 @@ def combine(kind: str, operands: Sequence[Node], data: Any = None) -> Node:
     """The node of any kind that has operands."""
     if kind == "block":
         return block(in_rows(data, operands))
+    if kind == "statespace":
+        A, B, C, D = data
+        return statespace(A, B, C, D, 0, operands)
     if kind == "power":
         return power(operands[0], data)
     builders: dict[str, Callable[..., Node]] = {"delay": delay, "sum": add, "product": multiply, "matmul": matmul}

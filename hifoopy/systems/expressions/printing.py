@@ -36,7 +36,8 @@ def text_of(root: Node, digits: int = 12) -> str:
             case "polynomial":
                 return _polynomial([number(entry) for entry in node.data], "z" if root.dt else "s")
             case "statespace":
-                return _Text(f"<{node.size} system of order {len(node.data[0])}>", _ATOM)
+                late = f" with {', '.join(dict.fromkeys(operand.words for operand in operands))}" * bool(operands)
+                return _Text(f"<{node.size} system of order {len(node.data[0]) - len(operands)}{late}>", _ATOM)
             case "delay":
                 return _Text(f"delay({operands[0].words})", _ATOM)
             case "sum":

@@ -30,7 +30,7 @@ def transposed(root: Node) -> Node:
                 return constant(node.data.T)
             case "statespace":
                 A, B, C, D = node.data
-                return statespace(A.T, C.T, B.T, D.T, node.dt)
+                return statespace(A.T, C.T, B.T, D.T, node.dt, operands)
             case "matmul":
                 return matmul(*reversed(operands))
             case "block":

@@ -55,6 +55,7 @@ def from_json(records: Any) -> Expression:
 
 
 def _read(record: dict[str, Any], built: list[Node]) -> Node:
+    operands = [built[whole_number("a position", place)] for place in record.get("of", [])]
     match kind := record["kind"]:
         case "constant":
             return nodes.constant(_matrix(record, "value"))
@@ -68,8 +69,7 @@ def _read(record: dict[str, Any], built: list[Node]) -> Node:
             A, B, C, D = (_matrix(record, name) for name in "ABCD")
             if (A.shape, B.shape, C.shape) != ((len(A), len(A)), (len(A), D.shape[1]), (len(D), len(A))):
                 raise ValueError("A, B, C and D do not fit together")
-            return nodes.statespace(A, B, C, D, _timebase(record))
-    operands = [built[whole_number("a position", place)] for place in record["of"]]
+            return nodes.statespace(A, B, C, D, _timebase(record), operands)
     data: Any = None
     if kind == "power":
         data = whole_number("exponent", record["exponent"], -nodes.MOST_STATES)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.systems.delay_system import DelaySystem
@@ -32,7 +33,7 @@ def errors(root: Node, values: Mapping[str, float], system: DelaySystem, powers:
     """Those of `system` + Σ powers[k] sᵏ⁺¹."""
     if not np.isfinite(system.system).all() or not all(np.isfinite(matrix).all() for matrix in powers):
         return Errors(np.inf, np.inf)
-    poles = np.linalg.eigvals(system.system[: system.n, : system.n]).astype(complex)
+    poles = _poles(system.system[: system.n, : system.n])
     points = _points(root, poles, system.delays)
     rng = np.random.default_rng(0)
 
@@ -60,6 +61,13 @@ def errors(root: Node, values: Mapping[str, float], system: DelaySystem, powers:
             excess = wrong - 4 * np.fmax.reduce(trials)[finite]
             results.append(np.where(excess <= 0, 0.0, excess / (sizes + _FLOOR * above)).max())
     return Errors(*np.nan_to_num(results, nan=np.inf, posinf=np.inf).tolist())
+
+
+def _poles(A: Array) -> ComplexArray:
+    """From each block on the diagonal by itself, so that an integrator stays exact."""
+    count, blocks = scipy.sparse.csgraph.connected_components(A != 0, connection="strong") if len(A) else (0, [])
+    each = (np.linalg.eigvals(A[np.ix_(blocks == k, blocks == k)]) for k in range(count))
+    return np.concatenate([[], *each]).astype(complex)
 
 
 def _exactly(coefficients: Sequence[float], points: ComplexArray) -> ComplexArray:

@@ -33,21 +33,33 @@ class Realised(NamedTuple):
 
 def minimal(entries: dict[Place, Ratio], shape: tuple[int, int], field: Field) -> Realised:
     """The realisation of the matrix with these entries, and zeros elsewhere."""
-    powers, work = [np.full(shape, 0.0, object)], _Extraction(field)
+    powers, rest, work = [np.full(shape, 0.0, object)], {}, _Extraction(field)
     for place, ratio in entries.items():
         # Cancelling first keeps the noise of the polynomial part out of the decision.
         for factor in list(ratio.below):
             ratio = field.cancelled(ratio, factor)
-        polynomial, work.left[place] = ratio.split()
+        polynomial, rest[place] = ratio.split()
         powers += [np.full(shape, 0.0, object) for _ in range(len(polynomial) - len(powers))]
         for matrix, coefficient in zip(powers, polynomial, strict=False):
             matrix[place] = plain(coefficient)
-    work.run()
+    slowest = min((factor.rate for ratio in rest.values() for factor in ratio.below if factor.rate), default=1.0)
+    for group in _groups(rest):
+        work.run(group, slowest)
     n = work.states
     system = np.full((n + shape[0], n + shape[1]), 0.0, object)
     for place, entry in work.done.items():
         system[tuple(n + k if k >= 0 else -1 - k for k in place)] = plain(entry)
     return Realised(system[:n, :n], system[:n, n:], system[n:, :n], powers)
+
+
+def _groups(entries: dict[Place, Ratio]) -> list[dict[Place, Ratio]]:
+    """The entries in groups that have no pole in common, and so need no state in common."""
+    groups: list[tuple[set[Factor], list[Place]]] = []
+    for place, ratio in entries.items():
+        joined = [group for group in groups if not group[0].isdisjoint(ratio.below)]
+        whole = set(ratio.below).union(*(x[0] for x in joined)), [*(other for x in joined for other in x[1]), place]
+        groups = [*(group for group in groups if group not in joined), whole] if ratio.below else groups
+    return [{place: entries[place] for place in sorted(places)} for _, places in groups]
 
 
 class _Extraction:
@@ -58,16 +70,33 @@ class _Extraction:
         self.done: dict[Place, Number] = {}
         self.left: dict[Place, Ratio] = {}
 
-    def run(self) -> None:
-        present = {factor: None for ratio in self.left.values() for factor in ratio.below}
-        slowest = min((factor.rate for factor in present if factor.rate), default=1.0)
+    def run(self, entries: dict[Place, Ratio], slowest: float) -> None:
+        """Realise `entries`. An integrator is scaled like a pole of rate `slowest`."""
+        self.left = entries
+        rates: tuple[dict[int, float], ...] = {}, {}  # of the states drawn from columns, and from rows
+        present = {factor: None for ratio in entries.values() for factor in ratio.below}
         for factor in sorted(present, key=lambda factor: -factor.rate):
-            rate = factor.rate or slowest
+            rate = 2.0 ** round(math.log2(factor.rate or slowest))
             while places := self._leading(factor):
                 transposed, column, direction = self._choice(factor, places, rate)
+                rates[transposed].update({-1 - self.states - k: rate for k in range(factor.degree)})
                 self._transpose(transposed)
-                self._draw(factor, column, direction, 2.0 ** round(math.log2(rate)))
+                self._draw(factor, column, direction, rate)
                 self._transpose(transposed)
+        self._join(*rates)
+
+    def _join(self, first: dict[int, float], last: dict[int, float]) -> None:
+        """The links from the `first` states to the `last` hold the whole gain. Scale them to the size of the poles."""
+        links = [
+            float(abs(entry.value)) / max(last[i], first[j])
+            for (i, j), entry in self.done.items()
+            if i in last and j in first
+        ]
+        if 0 < max(links, default=0) < math.inf:
+            scale = 2.0 ** round(math.log2(max(links)))
+            for (i, j), entry in self.done.items():
+                if (i in last) != (j in last):
+                    self.done[i, j] = entry / scale if i in last else entry * scale
 
     def _leading(self, factor: Factor) -> list[Place]:
         """The entries with the highest power of `factor`."""

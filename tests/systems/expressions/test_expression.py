@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from hifoopy import Parameter, Uncertain, block, delay, s, z
-from hifoopy.systems.expressions import from_json, parse, to_json
+from hifoopy.systems.delay_system import DelaySystem
+from hifoopy.systems.expressions import from_json, from_system, parse, realise, to_json
 
 k, m = Parameter("k", 3.0, lower=0), Uncertain("m", 2.0, 1.0, 4.0)
 POINT = 0.3 + 2j
@@ -40,6 +41,22 @@ def test_printing_parsing_saving_and_pickling_agree(text):
     for again in (parse(text, {"k": k, "m": m}, given.dt), from_json(saved), pickle.loads(pickle.dumps(given))):
         assert (again.parameters, again.uncertain, again.dt) == (given.parameters, given.uncertain, given.dt)
         np.testing.assert_allclose(again(POINT), given(POINT))
+
+
+def test_a_system_with_delays_inside_keeps_its_states():
+    """dx = −x(t − 0.5) + u, seen twice, beside a hidden unstable state."""
+    A, C = np.array([[0, 0, -1], [0, 3, 0], [1, 0, 0.0]]), np.array([[1, 0, 0], [0, 0, 2.0]])
+    G = from_system(DelaySystem.from_parts(A, np.eye(3, 1), C, np.zeros((2, 1)), [0.5]))
+    late = np.exp(-0.5 * POINT)
+    true = np.array([[1], [2 * late]]) / (POINT + late)
+    assert repr(G) == "<2×1 system of order 2 with delay(0.5)>"
+    np.testing.assert_allclose(from_json(to_json(G.T))(POINT), true.T)
+    np.testing.assert_allclose(G.to_control(pade=6)(POINT), true)
+    system = realise(G[1, 0] * k / (s + 1))
+    assert (system.n, system.delays.tolist()) == (3, [0.5])
+    np.testing.assert_allclose(system.response(POINT), true[1:] * 3 / (POINT + 1))
+    with pytest.raises(ValueError, match="cannot be divided by"):
+        realise(1 / (1 + G[0, 0]))
 
 
 def test_substituting_and_converting():

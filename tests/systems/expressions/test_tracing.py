@@ -112,6 +112,15 @@ def test_state_space_models_keep_their_states_unless_they_are_shared():
         np.testing.assert_allclose(system.response(POINTS).ravel(), true, rtol=1e-10)
 
 
+def test_a_slow_weight_behind_a_plant_leaves_the_matrices_well_scaled():
+    y = GAINS / (75 * s + 1) @ np.tile(np.eye(2), 2) + np.eye(2, 4)
+    given = block([[(s + 0.2) / (0.5 * s + 1) * np.eye(2, 4, 2)], [(s + 0.1) / (s + 1e-6) * y], [y]])
+    system = given.to_control()
+    assert system.nstates == 6
+    assert abs(system.A).max() <= 2
+    np.testing.assert_allclose(system(1e-3j)[2:], given(1e-3j)[2:], rtol=1e-9)
+
+
 def test_an_improper_weight_splits_into_a_proper_part_and_powers():
     proper, powers = split_improper([[s**3 / (s + 2), 0], [1 / s, 5 * s]])
     np.testing.assert_allclose(powers, [[[-2, 0], [0, 5]], [[1, 0], [0, 0]]])
