@@ -22,7 +22,6 @@ from hifoopy.systems.realisation import (
     closed_loop,
     column_sizes,
     continuous_equivalent,
-    generic,
     to_discrete,
     typical_rate,
 )
@@ -75,9 +74,7 @@ def _rated(p: Blocks, model: Blocks, norm: str, discrete: bool) -> list[tuple[fl
         for K in _central_controllers(model, discrete) if norm == "hinf" else [_lqg(model, discrete)]:
             K = _with_feedthrough(K, p.D22)
             loop = closed_loop(p, K)
-            # At very high gain, a loop can look stable only by the luck of its rounding errors.
-            jolted = loop * (1 + 1e-13 * generic(loop.size, 0).reshape(loop.shape))
-            if np.isfinite(loop).all() and all(is_stable(each[:n, :n], discrete) for each in (loop, jolted)):
+            if np.isfinite(loop).all() and is_stable(loop[:n, :n], discrete):
                 rated.append((_norm(loop, n, norm, discrete), K))
     return rated
 

@@ -1,6 +1,8 @@
 """Lower bounds on the closed-loop H∞ norm that hold for every stabilising controller, of every order.
 
-D22 plays no part: whatever a controller does with it, another does without it.
+D22 plays no part: whatever a controller does with it, another does without it. A bound at a frequency gives up
+its own error, and one from Riccati equations must also hold for two twins of the plant whose entries are jolted by a
+few roundings. A test that fails proves nothing. So doubt can lower a bound but never raise it.
 """
 
 import contextlib
@@ -13,6 +15,7 @@ from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
 from hifoopy.classical.riccati import FullInformation, coupling
+from hifoopy.measures.checked.rounded import ROUNDOFF, Rounded
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
     MOST_DENSE_STATES,
@@ -22,7 +25,8 @@ from hifoopy.systems.realisation import (
     unit_columns,
 )
 
-_BISECTION_TOL = 2e-7
+_BISECTION_TOL = 1e-7
+_SAFE = 4.0  # a bound gives up this many times its estimated error, since an estimate may be low
 _SWEEP_WORK = 3e8  # each frequency takes about n³ of this
 
 
@@ -44,28 +48,37 @@ def is_unreachable(plant: Plant, gamma: float) -> bool:
     if gamma <= 0 or not _has_bound(plant):
         return gamma <= 0
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-        return _bounds_of(plant).rules_out(gamma)
+        bounds = _bounds_of(plant)
+        return bounds.rules_out(gamma) and all(twin.rules_out(gamma) for twin in bounds.twins)
     return False
 
 
 def lower_bound(plant: Plant) -> float:
     """The best bound that either test gives. On a regular plant it is the full-order optimum, to about 1e-6."""
-    low = frequency_bound(plant)
-    if not _has_bound(plant):
-        return low
-    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-        low = max(low, _bounds_of(plant).h2_coupling)
+    swept = frequency_bound(plant)
+    if _has_bound(plant):
+        with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+            bounds = _bounds_of(plant)
+            level, shortfall = _highest_ruled_out(bounds, max(swept, bounds.h2_coupling)), _BISECTION_TOL
+            while (bound := level * (1 - _SAFE * shortfall)) > swept:
+                if all(twin.rules_out(level * (1 - shortfall)) for twin in bounds.twins):
+                    return bound
+                shortfall *= 10
+    return swept
+
+
+def _highest_ruled_out(bounds: "_Bounds", low: float) -> float:
+    """By bisection, upwards from a known bound `low`."""
     if low == 0:
-        low = next((level for level in 1e3 ** -np.arange(-4.0, 6) if is_unreachable(plant, level)), 0.0)
-    # Only a level that is ruled out ever becomes the bound, so doubt can lower it but never raise it.
-    if low == 0 or not is_unreachable(plant, low * (1 + 1e-4)):
+        low = next((level for level in 1e3 ** -np.arange(-4.0, 6) if bounds.rules_out(level)), 0.0)
+    if low == 0 or not bounds.rules_out(low * (1 + 1e-4)):
         return float(low)
     ratio = 2.0
-    while ratio < 1e30 and is_unreachable(plant, low * ratio):
+    while ratio < 1e30 and bounds.rules_out(low * ratio):
         low, ratio = low * ratio, ratio * ratio
     while ratio > 1 + _BISECTION_TOL:
         ratio = math.sqrt(ratio)
-        if is_unreachable(plant, low * ratio):
+        if bounds.rules_out(low * ratio):
             low *= ratio
     return float(low)
 
@@ -97,37 +110,63 @@ class _Untouched:
         gain = np.linalg.svd(beyond, compute_uv=False).max(initial=0.0)
         return float(gain - 1e-14 * np.abs(self.p.D11).max() / sigmas[sigmas > 2e-15].min(initial=1.0))
 
-    def at(self, point: complex) -> float:
+    def at(self, point: complex, audited: bool) -> float:
+        """If `audited`, it also allows for the errors of the elimination, which a slow pole magnifies."""
         if self.unknowns >= len(self.equations):
             return 0.0
         equations = self.equations.copy("F")
         equations[self._diagonal] -= point
-        ties = np.triu(lapack.zgeqrf(equations, overwrite_a=1)[0][self.unknowns :, self.unknowns :])
+        k, (factors, reflectors, _, _) = self.unknowns, lapack.zgeqrf(equations)
+        ties = np.triu(factors[k:, k:])
         if not np.isfinite(ties).all():
             return 0.0
-        U, sigmas, _, failed = lapack.zgesdd(ties[:, : self.nperf], full_matrices=0)
+        U, sigmas, Vh, failed = lapack.zgesdd(ties[:, : self.nperf], full_matrices=0)
         if failed or not sigmas[0] > 1e-8:
             return 0.0
         sigmas = sigmas[sigmas > 1e-8]
-        least = (U[:, : len(sigmas)] / sigmas).conj().T @ ties[:, self.nperf :]
-        _, gains, _, failed = lapack.zgesdd(least, compute_uv=0)
-        return 0.0 if failed else float(self.unit * (gains[0] - (self.rounding + 1e-14 * gains[0]) / sigmas[-1]))
+        weights = (U[:, : len(sigmas)] / sigmas).conj().T
+        directions, gains, inputs, failed = lapack.zgesdd(weights @ ties[:, self.nperf :], full_matrices=0)
+        gain = 0.0 if failed else gains[0] - (self.rounding + 1e-14 * gains[0]) / sigmas[-1]
+        if audited and gain > 0 and k:
+            # The residual of the worst w and its best x, u and z, weighted by what each equation is worth to the gain.
+            signals = np.concatenate([-gains[0] * Vh[: len(sigmas)].conj().T @ directions[:, 0], inputs[0].conj()])
+            unknowns, singular = lapack.ztrtrs(factors[:k, :k], -factors[:k, k:] @ signals)
+            worth = np.zeros((len(equations), 1), complex)
+            worth[k : k + len(ties), 0] = weights.conj().T @ directions[:, 0]
+            worth = lapack.zunmqr("L", "N", factors[:, : len(reflectors)], reflectors, worth, 1)[0][:, 0]
+            solution = np.concatenate([unknowns, signals])
+            error = abs(np.vdot(worth, equations @ solution)) + ROUNDOFF * abs(worth) @ abs(equations) @ abs(solution)
+            gain = gain - _SAFE * error if error < gain and not singular else 0.0
+        return float(self.unit * gain)
 
 
 class _Bounds:
     """What the tests of one plant share, each part worked out when first needed."""
 
-    def __init__(self, plant: Plant) -> None:
-        self.p, self.discrete = balanced_blocks(plant), plant.discrete
+    def __init__(self, p: Blocks, discrete: bool) -> None:
+        self.p, self.discrete = p, discrete
         self.sides = _Untouched(self.p), _Untouched(self.p.dual())
 
-    def at(self, frequencies: Array) -> float:
-        return max([0.0, *(self._at(omega) for omega in set(frequencies.tolist()))])
+    @functools.cached_property
+    def twins(self) -> list["_Bounds"]:
+        system = Rounded(self.p.system())
+        return [_Bounds(self.p.like(system.jolted(trial)), self.discrete) for trial in (0, 1)]
 
-    def _at(self, omega: float) -> float:
+    def at(self, frequencies: Array) -> float:
+        return self._confirmed([(self._at(omega), omega) for omega in set(frequencies.tolist())])
+
+    def _confirmed(self, candidates: list[tuple[float, float]]) -> float:
+        """The best of these bounds, each with its frequency, once audited."""
+        best = 0.0
+        for gain, omega in sorted(candidates, reverse=True):
+            if gain > best:
+                best = max(best, self._at(omega, audited=True))
+        return best
+
+    def _at(self, omega: float, audited: bool = False) -> float:
         if math.isfinite(omega):
             point = complex(math.cos(omega), math.sin(omega)) if self.discrete else 1j * omega
-            return max(side.at(point) for side in self.sides)
+            return max(side.at(point, audited) for side in self.sides)
         # In discrete time this is the first sample of the impulse response, which the norm bounds too.
         return max(side.at_infinity for side in self.sides)
 
@@ -146,11 +185,11 @@ class _Bounds:
         grid = np.unique(grid)
         gains = [self._at(omega) for omega in grid.tolist()]
         top = int(np.argmax(gains))
-        best = max(0.0, gains[top], self._at(math.inf))
+        candidates = [*zip(gains, grid.tolist(), strict=True), (self._at(math.inf), math.inf)]
         if top and gains[top] > 0:
             around = [top - 1, top, min(top + 1, len(grid) - 1)]
-            best = max(best, _summit(self._at, [(float(grid[i]), gains[i]) for i in around], points))
-        return float(best)
+            candidates.append(_summit(self._at, [(float(grid[i]), gains[i]) for i in around], points))
+        return self._confirmed(candidates)
 
     @functools.cached_property
     def _continuous(self) -> tuple[Blocks, float]:
@@ -199,12 +238,13 @@ class _Bounds:
         return 2 * np.arctan(continuous) if self._continuous[1] > 0 else np.pi - 2 * np.arctan(continuous)
 
 
-# A design asks about one plant many times, and a Plant cannot change.
-_bounds_of = functools.lru_cache(maxsize=4)(_Bounds)
+@functools.lru_cache(maxsize=4)  # a design asks about one plant many times, and a Plant cannot change
+def _bounds_of(plant: Plant) -> _Bounds:
+    return _Bounds(balanced_blocks(plant), plant.discrete)
 
 
-def _summit(gain: Callable[[float], float], bracket: list[tuple[float, float]], steps: int) -> float:
-    """The highest gain found between three (frequency, gain) samples, of which the middle one is the highest.
+def _summit(gain: Callable[[float], float], bracket: list[tuple[float, float]], steps: int) -> tuple[float, float]:
+    """The highest gain, and its frequency, between three (frequency, gain) samples whose middle one is the highest.
 
     SciPy has such a search, but importing it would add a fifth to the time of a small design from the command line.
     """
@@ -225,4 +265,4 @@ def _summit(gain: Callable[[float], float], bracket: list[tuple[float, float]], 
         samples = sorted([(low, before), (middle, best), (high, after), trial])
         first = int((shift > 0) == (trial[1] > best))
         (low, before), (middle, best), (high, after) = samples[first : first + 3]
-    return best
+    return best, middle

@@ -2,6 +2,8 @@ import control
 import numpy as np
 import pytest
 import scipy.linalg
+from awkward_systems import awkward_system
+from exact import Exact
 from hypothesis import given
 from oracles import seeds, swept_hinf
 from random_plants import awkward_plants, changed, in_other_units, loop_of, regular_plant
@@ -99,3 +101,16 @@ def test_awkward_plants(dt):
     assert all(0 <= bound < np.inf for bound in bounds.values())
     assert bounds["no states"] == pytest.approx(np.sqrt(2))
     assert bounds["no channels"] == bounds["all zero"] == 0
+
+
+@pytest.mark.parametrize("seed", [284, 339, 394, 397, 552, 840, 851])
+def test_the_bound_of_a_stiff_plant_is_below_the_norm_of_its_open_loop(seed):
+    # The control is so weak that the open loop is nearly optimal. On these seeds rounding matters most.
+    rng = np.random.default_rng(seed)
+    system = awkward_system(rng, bool(seed % 2))
+    norm, weak, (nz, nw) = Exact.of(system).hinf(), rng.choice([0, 1e-3]), system.D.shape
+    B1, C1, D11 = np.pad(system.B, ((0, 0), (0, 1))), np.pad(system.C, ((0, 1), (0, 0))), np.pad(system.D, (0, 1))
+    D12, D21 = norm * np.eye(nz + 1)[:, -1:], norm * np.eye(nw + 1)[-1:]
+    plant = Plant(system.A, weak * B1[:, :1], weak * C1[:1], B1, C1, D11, D12, D21, dt=system.dt)
+    assert lower_bound(plant) <= norm * (1 + 1e-6)
+    assert not is_unreachable(plant, norm * (1 + 1e-4))

@@ -11,7 +11,6 @@ import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.checked.rounded import ROUNDOFF, Rounded, exact_multiple, exact_product, exact_sum
-from hifoopy.systems.realisation import generic
 
 _ACCURATE = 1e-10  # a gain whose error is below this share of the largest is not refined
 _MOST_REFINEMENTS = 12  # enough for a plain solve that gets one digit right
@@ -80,14 +79,12 @@ class DirectResponse:
         return Gains(gains, unsettled, sensitivity, terms)
 
     def _inverses(self, points: ComplexArray) -> ComplexArray:
-        n = self.n
-        shifted = points * np.eye(n) - self.system.matrix[:n, :n]
+        shifts = points * np.eye(self.n)
         try:
-            return np.asarray(np.linalg.inv(shifted), complex)
+            return np.asarray(np.linalg.inv(shifts - self.system.matrix[: self.n, : self.n]), complex)
         except np.linalg.LinAlgError:
             # A pivot cancelled. Refinement makes up for a nearby inverse, or else shows that it cannot.
-            jolt = 8 * ROUNDOFF * self.system.sizes[:n, :n] * generic(n * n, 0).reshape(n, n)
-            return np.asarray(np.linalg.inv(shifted + jolt), complex)
+            return np.asarray(np.linalg.inv(shifts - self.system.corner(self.n).jolted(0)), complex)
 
     def _refined(
         self, points: ComplexArray, inverses: ComplexArray, driven: ComplexArray, seen: ComplexArray, enough: Array

@@ -8,9 +8,10 @@ import numpy as np
 from hifoopy._arrays import Array
 from hifoopy.measures.hessenberg import block_order
 from hifoopy.systems.loop import Loop, effective_gain
-from hifoopy.systems.realisation import diagonal_balance
+from hifoopy.systems.realisation import diagonal_balance, generic
 
 ROUNDOFF = 2.0**-53
+_JOLT = 8 * ROUNDOFF  # a few roundings' worth, so that the jolt itself is not rounded away
 _SPLITTER = 2.0**27 + 1
 _MOST_TERMS = 2**17  # summed at once; many more would fall out of the processor's cache
 
@@ -35,6 +36,11 @@ class Rounded:
     def corner(self, n: int) -> "Rounded":
         """The first `n` rows and columns."""
         return Rounded(self.matrix[:n, :n], self.sizes[:n, :n], lambda: self.remainder[:n, :n])
+
+    def jolted(self, trial: int) -> Array:
+        """The matrix as other roundings might have left it. Trials 0 and 1 are opposite, and so are 2 and 3."""
+        pattern = generic(self.matrix.size, trial // 2).reshape(self.matrix.shape)
+        return self.matrix + (-1) ** trial * _JOLT * self.sizes * pattern
 
     def tidied(self, n: int, discrete: bool) -> "Rounded":
         """The same system, with its `n` states in block triangular order and scaled by powers of two."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.checked.rounded import ROUNDOFF, Rounded
-from hifoopy.systems.realisation import diagonal_balance, generic
+from hifoopy.systems.realisation import diagonal_balance
 
 _CLEAR = 1e3  # times its first-order error; a pole this far from the boundary needs no second opinion
-_JOLT = 8 * ROUNDOFF  # each entry of a trial matrix moves by up to this share of its terms
+_TRIALS = 4
 _SAFE = 3.0  # times the scatter of the trials, which may all have been lucky; a smaller margin is in doubt
 _ON_BOUNDARY = 1e-15  # times the pole's own modulus
 _STIFF = 1e4  # from this spread of speeds on, the slow poles are taken from the inverse
@@ -98,12 +98,11 @@ def _by_residuals(A: Rounded, discrete: bool) -> Stability | None:
 
 def _by_trials(A: Rounded, discrete: bool) -> Stability:
     """Trials assume nothing about multiple poles, for which first-order error bars are far too wide."""
-    n = len(A.matrix)
-    tidy = A.tidied(n, discrete)
-    jolts = [sign * _JOLT * tidy.sizes * generic(n * n, draw).reshape(n, n) for draw in (0, 1) for sign in (1, -1)]
+    tidy = A.tidied(len(A.matrix), discrete)
     poles = graded_poles(tidy.matrix, discrete)
     growths, value = _growths(poles, discrete), _extent(poles, discrete)
-    jolted, critical = np.array([graded_poles(tidy.matrix + jolt, discrete) for jolt in jolts]), poles[growths.argmax()]
+    jolted = np.array([graded_poles(tidy.jolted(trial), discrete) for trial in range(_TRIALS)])
+    critical = poles[growths.argmax()]
     trials = _growths(jolted, discrete).max(axis=1)
     growth, scatter = float(growths.max()), float(abs(trials - growths.max()).max())
     stable = bool((growths < -_ON_BOUNDARY * abs(poles)).all() and trials.max() < 0)
