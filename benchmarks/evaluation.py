@@ -16,9 +16,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 import hifoopy as hf
-from hifoopy.problem.evaluators import evaluator_for
 from hifoopy.problem.specification import specify
-from hifoopy.search.merit import Surface
+from hifoopy.search.merit import Merit
 from hifoopy.search.multistart import Settings, search
 from hifoopy.search.runtime import load_kernels, single_thread
 from hifoopy.systems.loop import system_loop
@@ -45,20 +44,20 @@ def chain(states: int, dt: float = 0) -> hf.Plant:
 
 def costs(plant: hf.Plant, objective: str) -> tuple[float, float, float]:
     """The mean seconds of an evaluation in a search, those of its floor, and the share of the search outside them."""
-    specification, evaluate, spent, own = specify([plant], 0, objective), Surface.__call__, [], []
-    kind = type(evaluator_for(specification.objective[0], 0))
+    specification, evaluate, spent, own = specify([plant], 0, objective), Merit.__call__, [], []
+    kind = type(specification.objective[0].evaluator(0))
 
-    def timed(surface: Surface, x: Any) -> Any:
+    def timed(merit: Merit, x: Any) -> Any:
         begun = time.perf_counter()
-        evaluation = evaluate(surface, x)
+        evaluation = evaluate(merit, x)
         spent.append(time.perf_counter() - begun)
-        if type(surface.evaluators[0]) is kind:  # not a smooth stand-in for it
+        if type(merit.evaluators[0]) is kind:  # not a smooth stand-in for it
             own.append(spent[-1])
         return evaluation
 
-    with mock.patch.object(Surface, "__call__", timed):
+    with mock.patch.object(Merit, "__call__", timed):
         begun = time.perf_counter()
-        found = search(specification, Settings(init=np.zeros((2, 3)), deadline=time.time() + 2))
+        found = search(specification, Settings(init=specification.structure.at(np.zeros(6)), deadline=time.time() + 2))
         seconds = time.perf_counter() - begun
     A = system_loop(plant, 0, performance=False).close(found.assessment.K)[0]
     floor = np.median(timeit.repeat(lambda: lapack.dgeev(A, compute_vl=0, compute_vr=0), number=5, repeat=21)) / 5

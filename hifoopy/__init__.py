@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `optimize` and worker processes never import python-control or matplotlib.
 # Type checkers read them from __init__.pyi.
 _HOMES = {
-    "_api": ["check", "design", "mixsyn", "sweep_orders"],
+    "_api": ["check", "design", "loop", "mixsyn", "sweep_orders"],
     "files": ["export_controller", "load_plant", "load_response", "load_result", "save_result"],
     "measures": [
         "h2_norm",
@@ -20,23 +20,21 @@ _HOMES = {
         "stability_radius",
     ],
     "nonsmooth": ["BFGS", "GradientSampling", "Hybrid", "check_gradient", "optimize", "particle_consensus"],
-    "goals.goal": [
-        "H2",
-        "Abscissa",
-        "ControllerAbscissa",
-        "ControllerRadius",
-        "Hinf",
-        "PseudoAbscissa",
-        "PseudoRadius",
-        "Radius",
-        "StabilityRadius",
-    ],
+    "goals.goal": ["Bound", "Goal"],
+    "goals.h2": ["H2"],
+    "goals.hinf": ["Hinf"],
+    "goals.poles": ["Abscissa", "ControllerAbscissa", "ControllerRadius", "Radius"],
+    "goals.pseudospectral": ["PseudoAbscissa", "PseudoRadius"],
+    "goals.stability_radius": ["StabilityRadius"],
+    "nonsmooth.driver": ["Certificate"],
+    "results.record": ["Measurement"],
     "structures.pid": ["PID"],
     "systems.expressions": ["Expression", "Parameter", "Uncertain", "block", "delay", "s", "z"],
     "systems.plant": ["Plant"],
     "results.result": ["Result"],
     "problem.status": ["DesignStatus"],
-    "structures.parts": ["Decentralized", "GainBounds", "StrictlyProper"],
+    "structures.decentralized": ["Decentralized"],
+    "structures.entries": ["GainBounds", "StrictlyProper"],
 }
 _SUBPACKAGES = ["measures", "nonsmooth", "plot", "problems"]
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

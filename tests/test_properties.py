@@ -14,6 +14,7 @@ from oracles import lyapunov_h2, seeds, swept_hinf
 from random_designs import random_design
 
 import hifoopy as hf
+from hifoopy.structures.entries import FixedEntries
 from hifoopy.structures.parts import parts_of
 from hifoopy.systems.plant import dense_blocks
 
@@ -114,8 +115,8 @@ def check_structure(result, problem):
     assert order == problem["order"]
     assert abs(K).max() <= (problem["max_gain"] or np.finfo(float).max)
     for part in parts_of(problem["structure"]):
-        if isinstance(part, np.ndarray):
-            assert ((part == K) | np.isnan(part)).all()
+        if isinstance(part, FixedEntries):
+            assert ((part.entries == K) | np.isnan(part.entries)).all()
         elif isinstance(part, hf.GainBounds):
             assert ((part.lower <= K) & (part.upper >= K)).all()
         elif isinstance(part, hf.StrictlyProper):
@@ -153,7 +154,10 @@ def check_extras(result, problem):
     assert (result.controller.nstates, result.controller.dt) == (result.order, problem["plant"][0].dt)
     expected = closed(problem["plant"][0], result.K).A
     assert np.allclose(result.closed_loop.A, expected, rtol=1e-6, atol=1e-7 * abs(expected).max(initial=1))
-    assert result.certificate is None or result.certificate.norm >= 0
+    if result.certificate is not None:
+        radius, norm = result.certificate
+        assert np.isfinite([result.value, norm]).all()
+        assert 0 < radius < np.inf
     with tempfile.TemporaryDirectory() as folder:
         hf.save_result(result, Path(folder) / "result.json")
         loaded = hf.load_result(Path(folder) / "result.json")

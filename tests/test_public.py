@@ -27,7 +27,8 @@ LAYERS = [
     {"search"},
     {"surrogates"},
     {"problem"},
-    {"goals", "structures"},
+    {"goals"},
+    {"structures"},
     {"classical"},
     {"measures", "nonsmooth"},
     {"systems"},
@@ -37,6 +38,7 @@ LAYERS = [
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 # Users get these, or name them as a setting, but never call them.
 NOT_CALLED = {"Result", "Expression", "ExactPenalty", "StayFeasible", "LimitedMemory"}
+INTERNAL = {"changed", "picked", "rewired"}  # what the library asks of every kind of plant
 
 
 def signature_of(function):
@@ -54,7 +56,7 @@ def interface_of(name, thing):
     else:
         yield name
     if thing is hf.Plant or thing is hf.Result:
-        members = {*vars(thing), *inspect.get_annotations(thing)}
+        members = {name for kind in thing.__mro__ for name in (*vars(kind), *inspect.get_annotations(kind))} - INTERNAL
         yield from (f"{name}.{member}" for member in sorted(members) if not member.startswith("_"))
     if thing is hf.Plant:
         yield f"{name}.from_statespace{signature_of(thing.from_statespace)}"
@@ -100,7 +102,7 @@ def test_the_manual_names_everything_public(module):
 
 def test_the_manual_names_every_attribute_of_a_result():
     page = (ROOT / "docs" / "running.md").read_text(encoding="utf-8")
-    members = {*vars(hf.Result), *(field.name for field in dataclasses.fields(hf.Result))}
+    members = {*dir(hf.Result), *(field.name for field in dataclasses.fields(hf.Result))}
     assert {name for name in members if not name.startswith("_") and f"{name}`" not in page} == set()
 
 

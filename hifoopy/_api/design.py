@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from hifoopy._api import solve
-from hifoopy._api.inputs import PlantReader, gain_of, well_posed
+from hifoopy._api.inputs import MixedSensitivity, PlantReader, gain_of, read_controller, require_well_posed
 from hifoopy._api.progress import ProgressBar, has_audience
 from hifoopy._arrays import real_number, whole_number
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import method_named
 from hifoopy.problem.specification import Specification, specify
-from hifoopy.results.checked import checked_result
-from hifoopy.results.result import Result
+from hifoopy.results.result import Result, checked_result
 from hifoopy.search.multistart import Settings
 from hifoopy.search.runtime import load_kernels
 
@@ -103,8 +102,13 @@ def design(
     -1.0
     """
     reader = PlantReader(nmeas, ncon)
+    plant, weighting = plant if isinstance(plant, MixedSensitivity) else (plant, None)
     plants = reader(plant)
-    specification = specify(plants, order, objective, constraints, structure, max_gain, gain_penalty, reader)
+    specification = specify(plants, order, objective, constraints, structure, max_gain, gain_penalty, reader, weighting)
+    if init is not None:
+        init = read_controller("init", init, plants[0])
+        for first in specification.state_space[:1]:
+            require_well_posed("init", init, first)
     if callback is not None and not callable(callback):
         raise TypeError("callback must be a function of one argument, the best result so far.")
     if progress not in (None, True, False):
@@ -112,7 +116,7 @@ def design(
     Workers(workers, executor)  # refuses bad ones now, even if no start is ever run
     options: dict[str, Any] = {
         "method": _gradient_method(method, specification),
-        "init": None if init is None else well_posed("init", gain_of("init", init, plants[0]), plants[0]),
+        "init": init,
         "starts": None if starts is None else whole_number("starts", starts, 1),
         "target": _target_cost(target, specification),
         "seed": time.time_ns() if seed is None else whole_number("seed", seed),
@@ -153,14 +157,15 @@ def check(
     reader = PlantReader(nmeas, ncon)
     plants = reader(plant)
     K = gain_of("controller", controller, plants[0])
-    return checked_result(specify(plants, len(K) - plants[0].ncon, objective, constraints, plants_of=reader), K)
+    specification = specify(plants, len(K) - plants[0].ncon, objective, constraints, plants_of=reader)
+    return checked_result(specification, specification.structure.at(K.ravel()))
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:
     method = method_named(given)
     if getattr(method, "reduction", None) is not None:
         raise ValueError(f'method {given!r} needs a vector of smooth functions; for design, use "hybrid" or "bfgs".')
-    constrained = specification.requirements or specification.unguarded or len(specification.pattern.rows)
+    constrained = specification.requirements or specification.unguarded or len(specification.structure.inequalities[0])
     if constrained and not getattr(method, "handles_constraints", True):
         raise ValueError(f'method {given!r} cannot handle constraints; use "hybrid", "bfgs-sqp" or "sqp-gs".')
     return method

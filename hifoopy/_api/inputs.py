@@ -1,25 +1,55 @@
 """Turning what a user passes as a plant or a controller into a Plant or a gain."""
 
 import os
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hifoopy._arrays import Array, real_array
+from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result
+from hifoopy.structures.pattern import plain_controller
+from hifoopy.structures.structure import Controller
+from hifoopy.systems.expressions import holds_expression
+from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import acting_gain
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.python_control import as_statespace
+from hifoopy.systems.weighting import Weighting
+
+
+class MixedSensitivity(NamedTuple):
+    """What `mixsyn` hands to `design` as its plant."""
+
+    loops: list[GeneralisedPlant]
+    weighting: Weighting
+
+
+def is_system(given: Any) -> bool:
+    """Whether it is a python-control system or an expression."""
+    return hasattr(given, "ninputs") or holds_expression(given)
+
+
+def plant_of(name: str, given: Any, counts: Callable[[int, int], tuple[int, ...]]) -> GeneralisedPlant:
+    """A system as a plant of the fitting kind. `counts` turns its numbers of outputs and inputs into nmeas and ncon."""
+    if not is_system(given):
+        raise TypeError(
+            f"{name} must be a Plant, an expression, a python-control system, a path or a list of them, not "
+            f"{type(given).__name__}. From matrices, build one with Plant(A, B, C)."
+        )
+    system = as_statespace(name, given)
+    return Plant.from_statespace(system, *counts(system.noutputs, system.ninputs))
 
 
 class PlantReader:
-    """Reads the plants of one call. The same object always gives the same Plant, and the first sets the counts."""
+    """Reads the plants of one call. The same object always gives the same plant, and the first sets the counts."""
 
     def __init__(self, nmeas: int | None, ncon: int | None) -> None:
         self._given = self._counts = (nmeas, ncon)
-        self._read: dict[int, Plant] = {}
+        self._read: dict[int, GeneralisedPlant] = {}
 
-    def __call__(self, given: Any) -> list[Plant]:
+    def __call__(self, given: Any) -> list[GeneralisedPlant]:
         several = list(given) if isinstance(given, list | tuple) else [given]
         if not several:
             raise ValueError("plant is an empty list; give at least one plant.")
@@ -30,8 +60,8 @@ class PlantReader:
                     self._counts = (plant.nmeas, plant.ncon)
         return [self._read[id(each)] for each in several]
 
-    def _one(self, given: Any) -> Plant:
-        if isinstance(given, Plant):
+    def _one(self, given: Any) -> GeneralisedPlant:
+        if isinstance(given, GeneralisedPlant):
             for name, asked, actual in zip(("nmeas", "ncon"), self._given, (given.nmeas, given.ncon), strict=True):
                 if asked not in (None, actual):
                     raise ValueError(f"{name} is {asked}, but the Plant has {actual}; leave {name} out.")
@@ -40,13 +70,9 @@ class PlantReader:
             from hifoopy.files import load_plant
 
             return load_plant(given, *self._given)
-        if not hasattr(given, "ninputs"):
-            raise TypeError(
-                f"plant must be a Plant, a python-control system, a path or a list of them, not "
-                f"{type(given).__name__}. From matrices, build one with Plant(A, B, C)."
-            )
-        system = as_statespace("plant", given)
-        sizes = (system.noutputs, system.ninputs)
+        return plant_of("plant", given, self._split)
+
+    def _split(self, *sizes: int) -> tuple[int, int]:
         nmeas, ncon = (
             1 if count is None and size == 1 else count for count, size in zip(self._counts, sizes, strict=True)
         )
@@ -55,22 +81,30 @@ class PlantReader:
                 "Give nmeas and ncon: how many of the system's last outputs are measurements, and how many of its last "
                 f"inputs are controls. With no w and z, they are nmeas={sizes[0]}, ncon={sizes[1]}."
             )
-        return Plant.from_statespace(system, nmeas, ncon)
+        return nmeas, ncon
 
 
-def gain_of(name: str, given: Any, plant: Plant) -> Array:
+def read_controller(name: str, given: Any, plant: GeneralisedPlant) -> Controller:
+    """A controller of any order that fits `plant`. That of a result keeps its parameters."""
+    K = gain_of(name, given, plant)
+    return (
+        controller_of(given) if isinstance(given, Result) else plain_controller(K, len(K) - plant.ncon, plant.discrete)
+    )
+
+
+def gain_of(name: str, given: Any, plant: GeneralisedPlant) -> Array:
     """[[Ak, Bk], [Ck, Dk]] of a controller of any order that fits `plant`."""
     if isinstance(given, str | os.PathLike):
-        from hifoopy.files.controllers import Controller, read_controller
+        from hifoopy.files import controllers
 
-        def fitted(found: Controller) -> Array:
+        def fitted(found: controllers.Controller) -> Array:
             K = gain_of(name, found.K, plant) if found.order is None else found.K
             return _fitting(name, K, len(K) - plant.ncon if found.order is None else found.order, found.dt, plant)
 
-        return read_controller(given, fitted)
+        return controllers.read_controller(given, fitted)
     if isinstance(given, Result):
         K = _fitting(name, given.K, given.order, given.plants[0].dt, plant)
-    elif hasattr(given, "ninputs"):
+    elif is_system(given):
         system = as_statespace(name, given)
         K = real_array(name, np.block([[system.A, system.B], [system.C, system.D]]))
         K = _fitting(name, K, system.nstates, system.dt, plant)
@@ -86,14 +120,13 @@ def gain_of(name: str, given: Any, plant: Plant) -> Array:
     return K
 
 
-def well_posed(name: str, K: Array, plant: Plant) -> Array:
-    """`K`, or an error if its algebraic loop with D22 has no solution."""
-    if not np.isfinite(acting_gain(plant, K)).all():
+def require_well_posed(name: str, controller: Controller, plant: Plant) -> None:
+    """Raise a ValueError if the algebraic loop of `controller` with D22 has no solution."""
+    if not np.isfinite(acting_gain(plant, controller.K)).all():
         raise ValueError(f"With {name}, the loop is not well posed: I − D22 Dk is singular. Change its Dk.")
-    return K
 
 
-def _fitting(name: str, K: Array, order: int, dt: float | None, plant: Plant) -> Array:
+def _fitting(name: str, K: Array, order: int, dt: float | None, plant: GeneralisedPlant) -> Array:
     if K.shape != (order + plant.ncon, order + plant.nmeas):
         raise ValueError(
             f"{name} has {K.shape[1] - order} inputs and {K.shape[0] - order} outputs, but the plant has "

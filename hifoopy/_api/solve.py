@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from hifoopy._arrays import Array
-from hifoopy.problem.assessment import Assessment, cost_of
+from hifoopy.goals.internal_model import UncancelledPoleError
+from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.diagnosis import explain, unstable_fixed_modes
-from hifoopy.problem.examination import assess_any
-from hifoopy.problem.feedthrough import removable_feedthrough, with_finite_h2, without_feedthrough
+from hifoopy.problem.examination import Examination, assess
+from hifoopy.problem.feedthrough import removable_feedthrough
 from hifoopy.problem.sizes import require_searchable
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
@@ -20,7 +21,8 @@ from hifoopy.results.result import Result, result_of
 from hifoopy.search.multistart import Found, Observer, Settings
 from hifoopy.search.refinement import search_any
 from hifoopy.search.runtime import single_thread
-from hifoopy.structures.pattern import NoSolutionError
+from hifoopy.structures.pattern import plain_controller
+from hifoopy.structures.structure import NoSolutionError
 from hifoopy.systems.loop import augmented, effective_gain, padded_feedthrough
 from hifoopy.systems.realisation import MOST_DENSE_STATES
 
@@ -36,7 +38,7 @@ def solve(specification: Specification, settings: Settings, watcher: Watcher | N
     def report(found: Found) -> Result:
         found = found if D22 is None else _with_feedthrough(specification, found, D22)
         assessment = min([found.assessment, *given], key=lambda each: each.rank)
-        missed = -math.inf < settings.target < cost_of(specification, assessment)
+        missed = -math.inf < settings.target < assessment.cost
         status, message = conclude(specification, assessment, found.status, found.note, missed, found.rigid)
         effort = (found.starts, found.evaluations, time.perf_counter() - begun)
         return result_of(specification, assessment, status, message, found.history, effort)
@@ -48,48 +50,51 @@ def solve(specification: Specification, settings: Settings, watcher: Watcher | N
     searched = specification
     given: list[Assessment] = []
     if D22 is not None:
-        searched = specification.with_plants(without_feedthrough)
-        if settings.init is not None:
-            own = padded_feedthrough(specification.plants[0], len(settings.init) - specification.plants[0].ncon)
+        searched = specification.with_plants(lambda plant: [plant.changed(D22=None)])
+        if (init := settings.init) is not None:
+            order = init.structure.order
+            own = padded_feedthrough(specification.plants[0], order)
             assert own is not None
             if own.shape == D22.shape:  # converting it there and back rounds it, and poles that meet feel that
-                given.append(assess_any(specification, settings.init))
-            settings = replace(settings, init=effective_gain(settings.init, own))
+                given.append(assess(specification, init.within(specification.structure)))
+            settings = replace(settings, init=plain_controller(effective_gain(init.K, own), order, searched.discrete))
     with single_thread():
         return report(_find(searched, settings, None if watcher is None else observer))
 
 
 def _find(specification: Specification, settings: Settings, observer: Observer | None) -> Found:
-    stated = specification
     try:
-        specification = with_finite_h2(specification)
-    except NoSolutionError:
-        return _refusal(specification, DesignStatus.FEEDTHROUGH)
-    if reason := _obstacle(specification):
-        return _refusal(specification, DesignStatus.FIXED_MODE, reason)
-    found = search_any(specification, settings, observer)
-    return found if specification.pattern.size else replace(found, rigid=nothing_to_tune(stated))
+        allowed = specification.restricted()
+        if reason := _obstacle(allowed):
+            return _refusal(allowed, DesignStatus.FIXED_MODE, reason)
+        found = search_any(allowed, settings, observer)
+    except UncancelledPoleError as error:
+        return _refusal(specification, DesignStatus.FIXED_MODE, str(error))
+    except NoSolutionError as error:
+        return _refusal(specification, DesignStatus.FEEDTHROUGH, str(error))
+    return found if allowed.structure.size else replace(found, rigid=nothing_to_tune(specification))
 
 
 def _obstacle(specification: Specification) -> str:
     """Why no controller can stabilise some plant, if that can be proved."""
-    pattern, plants = specification.pattern, specification.stabilised
+    structure, plants = specification.structure, specification.stabilised
     for i, plant in enumerate(plants):
+        if plant not in specification.state_space:
+            continue
         modes = unstable_fixed_modes(plant)
-        if not modes and pattern.basis is not None and plant.nstates <= MOST_DENSE_STATES:
-            basis = pattern.basis.reshape(-1, *pattern.offset.shape)
-            modes = unstable_fixed_modes(augmented(plant, specification.order), (pattern.offset, basis))
+        if not (modes or structure.free) and plant.nstates <= MOST_DENSE_STATES and structure.affine is not None:
+            modes = unstable_fixed_modes(augmented(plant, specification.order), structure.affine)
         if modes:
             return f"In plant {i} (counted from 0): " * (len(plants) > 1) + explain(modes[0], plant.discrete)
     return ""
 
 
-def _refusal(specification: Specification, status: DesignStatus, note: str = "") -> Found:
+def _refusal(specification: Specification, status: DesignStatus, note: str) -> Found:
     """No search, and the allowed controller that is nearest to doing nothing."""
-    pattern, order = specification.pattern, specification.order
-    idle = np.zeros(pattern.offset.shape)
+    structure, order = specification.structure, specification.order
+    idle = np.zeros(structure.shape)
     idle[:order, :order] = 0.0 if specification.discrete else -np.eye(order)
-    return Found(assess_any(specification, pattern.gain(pattern.nearest(idle))), status, (), 0, 0, note=note)
+    return Found(assess(specification, structure.at(structure.nearest(idle))), status, (), 0, 0, note=note)
 
 
 def _with_feedthrough(specification: Specification, found: Found, D22: Array) -> Found:
@@ -102,4 +107,5 @@ def _with_feedthrough(specification: Specification, found: Found, D22: Array) ->
     history = tuple(
         replace(trace, gains=np.array([effective_gain(gain, -D22) for gain in trace.gains])) for trace in found.history
     )
-    return replace(found, assessment=assess_any(specification, K, found.assessment), history=history)
+    examination = Examination(specification, specification.structure.at(K.ravel()), found.assessment)
+    return replace(found, assessment=examination.assessment, history=history)

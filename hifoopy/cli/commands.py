@@ -17,6 +17,7 @@ from hifoopy.files.errors import FileError
 from hifoopy.files.json_numbers import to_plain
 from hifoopy.problem.specification import STABILIZE, specify
 from hifoopy.results.page import Grid
+from hifoopy.results.record import specification_of
 from hifoopy.results.report import number
 from hifoopy.results.result import Result
 
@@ -65,7 +66,7 @@ def _saved_objective(options: Options, problem: DesignArguments) -> Any:
     """What a saved controller was designed for, if it is one objective for all plants and it fits these ones."""
     with contextlib.suppress(ValueError):
         saved = hf.load_result(options["controller"])
-        terms = saved._specification.objective
+        terms = specification_of(saved).objective
         goals = [term.goal for term in terms if term.whole is saved.plants[0]]
         if len(terms) in (1, len(goals) * len(saved.plants)) and bool(goals) == bool(terms):
             specify(problem.plants, saved.order, goals or STABILIZE)

@@ -8,7 +8,8 @@ from hifoopy.files import load_plant, read_variables, statements
 from hifoopy.files.errors import FileError, naming
 from hifoopy.files.statements import Table
 from hifoopy.files.values import as_matrix
-from hifoopy.goals.goal import GOALS, Pseudospectral
+from hifoopy.goals.catalogue import GOALS
+from hifoopy.goals.pseudospectral import Pseudospectral
 from hifoopy.problem.specification import STABILIZE
 from hifoopy.systems.plant import Plant
 

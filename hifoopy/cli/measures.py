@@ -1,38 +1,42 @@
 """Every measure that applies to a controller on each plant."""
 
 from dataclasses import replace
+from typing import Any
 
-from hifoopy.goals.goal import GOALS, H2, ControllerGoal, Goal, Norm, Pseudospectral, StabilityRadius
+from hifoopy.goals.catalogue import GOALS
+from hifoopy.goals.goal import MOST_PROOF_STATES, Goal
+from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import specify
-from hifoopy.results.comparisons import checked
 from hifoopy.results.page import Grid
-from hifoopy.results.report import goal_in_words, number
-from hifoopy.results.result import Result
-from hifoopy.search.termination import MOST_PROOF_STATES
+from hifoopy.results.report import number
+from hifoopy.results.result import Result, checked_result
 from hifoopy.systems.plant import Plant
 
 # For each goal, its check on each plant; None where it does not apply, or the plant is too large for it.
 Measures = dict[Goal, list[Result | None]]
-# On a large plant these could take many minutes, so there they are computed only as the objective or a constraint.
-_DENSE_ONLY = H2 | Pseudospectral | StabilityRadius
+# These have a meaning for any plant, without a choice of channels or settings.
+_SHOWN = (
+    *("hinf", "h2", "stability_radius", "abscissa", "radius"),
+    *("pseudoabscissa", "pseudoradius", "controller_abscissa", "controller_radius"),
+)
 
 
 def every_measure(result: Result, epsilon: float | None) -> Measures:
     """The goals that apply to some plant, each checked by itself so that one that fails spoils no other."""
-    goals = [kind() for kind in GOALS.values() if kind.discrete in (None, result.plants[0].discrete)]
+    goals = [GOALS[name]() for name in _SHOWN if GOALS[name].discrete in (None, result.plants[0].discrete)]
     if epsilon is not None:
-        goals = [replace(goal, epsilon=epsilon) if isinstance(goal, Pseudospectral) else goal for goal in goals]
+        given: dict[str, Any] = {"epsilon": epsilon}
+        goals = [replace(goal, **given) if "epsilon" in goal.setting_names() else goal for goal in goals]
 
     def applies(goal: Goal, plant: Plant) -> bool:
-        if isinstance(goal, ControllerGoal):
-            return result.order > 0
-        return bool(plant.ndist and plant.nperf) or not isinstance(goal, Norm)
+        return goal.applies(result.order) and (bool(plant.ndist and plant.nperf) or not goal.measures_path)
 
     def check(goal: Goal, plant: Plant) -> Result | None:
-        too_large = isinstance(goal, _DENSE_ONLY) and plant.nstates > MOST_PROOF_STATES
-        return (
-            None if too_large or not applies(goal, plant) else checked(specify([plant], result.order, goal), result.K)
-        )
+        # On a large plant, dense work could take many minutes, so it is done only for the objective or a constraint.
+        if not applies(goal, plant) or (plant.nstates > MOST_PROOF_STATES and not SparseLoop.answers(goal)):
+            return None
+        specification = specify([plant], result.order, goal)
+        return checked_result(specification, specification.structure.at(result.K.ravel()))
 
     return {
         goal: [check(goal, plant) for plant in result.plants]
@@ -62,6 +66,7 @@ def measures_grid(measures: Measures, names: list[str]) -> Grid:
     def cell(check: Result | None) -> str:
         if check is None:
             return "not computed"
-        return number(check.value) + " (iterative)" * (check.checks["value"] != "exhaustive")
+        how = check.checks["value"].partition(":")[0]
+        return number(check.value) + f" ({how})" * (how != "exhaustive")
 
-    return [["", *names], *([goal_in_words(goal), *map(cell, checks)] for goal, checks in measures.items())]
+    return [["", *names], *([goal.describe_fully(), *map(cell, checks)] for goal, checks in measures.items())]

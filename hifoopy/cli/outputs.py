@@ -15,6 +15,7 @@ from hifoopy.files import export_controller, save_result
 from hifoopy.files.errors import FileError
 from hifoopy.files.writing import require_writable, write_atomically
 from hifoopy.results.page import Grid
+from hifoopy.results.record import specification_of
 from hifoopy.results.report import number, report_on
 from hifoopy.results.result import Result
 
@@ -58,9 +59,9 @@ def draw(path: Path, results: list[Result], sweep: bool) -> None:
 def best_of(results: list[Result]) -> Result:
     """The successful result of lowest order that no other beats by more than rounding; with none, the last."""
     successes = [result for result in results if result.success]
-    if not successes or not successes[0]._specification.objective:
+    if not successes or not specification_of(successes[0]).objective:
         return (successes or results[::-1])[0]
-    sign = -1 if successes[0]._specification.maximised else 1
+    sign = -1 if specification_of(successes[0]).maximised else 1
     least = min(sign * result.value for result in successes)
     return next(each for each in successes if np.isclose(sign * each.value, least, rtol=_SAME_VALUE, atol=0))
 
@@ -69,7 +70,7 @@ def summary(result: Result) -> dict[str, Any]:
     """What --json prints of one result."""
     names = ("value", "K", "success", "message", "status", "order", "stable", "stability_margin", "violations", "gains")
     effort = ("checks", "starts", "evaluations", "seconds")
-    return {name: getattr(result, name) for name in (*names, *effort)} | {"dt": result._dt}
+    return {name: getattr(result, name) for name in (*names, *effort)} | {"dt": specification_of(result).dt}
 
 
 def report(result: Result, *more: tuple[str, Grid]) -> str:

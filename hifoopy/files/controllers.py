@@ -20,6 +20,7 @@ from hifoopy.files.timing import check_timing, compare_labels
 from hifoopy.files.values import Variables, as_matrix, is_numeric
 from hifoopy.files.variables import as_path, built_from
 from hifoopy.files.writing import write_atomically
+from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
 from hifoopy.systems.plant import dense_blocks
 from hifoopy.systems.signals import controls, measurements
@@ -58,7 +59,7 @@ def export_controller(result: Result, path: str | os.PathLike[str]) -> None:
         "b": K[:k, k:],
         "c": K[k:, :k],
         "d": K[k:, k:],
-        "Ts": -1.0 if result._dt is True else float(result._dt),
+        "Ts": -1.0 if specification_of(result).dt is True else float(specification_of(result).dt),
         "InputName": np.array(measurements(plant), dtype=object),
         "OutputName": np.array(controls(plant), dtype=object),
     }

@@ -20,9 +20,11 @@ from hifoopy.files.statements import Table
 from hifoopy.files.text import decode
 from hifoopy.files.variables import as_path, ordinary_size
 from hifoopy.files.writing import write_atomically
-from hifoopy.problem.specification import STABILIZE, Specification, Term, specify
+from hifoopy.goals.goal import Term
+from hifoopy.problem.specification import STABILIZE, Specification, specify
 from hifoopy.problem.status import DesignStatus
-from hifoopy.results.result import Measurement, Result
+from hifoopy.results.record import measurements_of, specification_of
+from hifoopy.results.result import Result
 from hifoopy.search.history import Trace
 from hifoopy.systems.plant import BLOCKS, Plant, blocks_of
 
@@ -110,14 +112,14 @@ def _checksum(document: Table) -> str:
 
 
 def _document(result: Result) -> Table:
-    specification = result._specification
+    specification = specification_of(result)
     return {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"hifoopy {__version__}",
         "K": result.K,
         "order": result.order,
-        "dt": result._dt,
+        "dt": specification.dt,
         "value": result.value,
         "success": result.success,
         "status": result.status.value,
@@ -155,7 +157,7 @@ def _problem(specification: Specification) -> Table:
         "plants": [number(plant) for plant in specification.plants],
         "objective": [stated(list(terms)) for _, terms in alike],
         "constraints": [stated(each.terms, each.limit) for each in specification.requirements],
-        "structure": statements.structure_tables(specification.structure),
+        "structure": statements.structure_tables(specification.parts),
         "max_gain": specification.max_gain,
         "gain_penalty": specification.gain_penalty,
     }
@@ -164,19 +166,19 @@ def _problem(specification: Specification) -> Table:
 def _result(document: Table) -> Result:
     budget = Budget()
     specification = _specification(document, budget)
-    limits: list[float | None] = [None] * len(specification.objective)
-    limits += [each.limit for each in specification.requirements for _ in each.terms]
+    K, measured = restored_array(document["K"], budget).reshape(specification.structure.shape), document["measurements"]
     return Result(
-        K=restored_array(document["K"], budget).reshape(specification.pattern.offset.shape),
+        K=K,
         value=float(document["value"]),
         success=document["success"],
         status=DesignStatus(document["status"]),
         message=document["message"],
         stable=document["stable"],
         violations=tuple(map(float, document["violations"])),
-        measurements=tuple(
-            Measurement(term.goal, term.plant, float(each["value"]), limit, restored_array(each["peaks"], budget))
-            for term, limit, each in zip(specification.terms, limits, document["measurements"], strict=True)
+        measurements=measurements_of(
+            specification,
+            [each["value"] for each in measured],
+            [restored_array(each["peaks"], budget) for each in measured],
         ),
         checks=document["checks"],
         history=tuple(_trace(each, budget) for each in document["history"]),
@@ -185,6 +187,7 @@ def _result(document: Table) -> Result:
         seconds=float(document["seconds"]),
         _spectral=float(document["radius" if specification.discrete else "abscissa"]),
         _specification=specification,
+        _theta=specification.structure.nearest(K),
     )
 
 

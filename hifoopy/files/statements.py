@@ -9,8 +9,10 @@ import numpy as np
 
 from hifoopy._arrays import real_array, real_number
 from hifoopy.files.json_numbers import to_number
-from hifoopy.goals.goal import GOALS, Bound, Goal
-from hifoopy.structures.parts import Decentralized, GainBounds, StrictlyProper
+from hifoopy.goals.catalogue import GOALS
+from hifoopy.goals.goal import Bound, Goal
+from hifoopy.structures.decentralized import Decentralized
+from hifoopy.structures.entries import GainBounds, StrictlyProper
 from hifoopy.structures.pid import PID
 
 Table = dict[str, Any]
@@ -74,7 +76,7 @@ def structure_tables(parts: Iterable[Any]) -> list[Table]:
         kind = next((name for name, maker in _STRUCTURES.items() if isinstance(part, maker)), "pattern")
         kind = part.kind.lower() if isinstance(part, PID) else kind
         if kind == "pattern":
-            settings = {"entries": real_array("structure", part, finite=False)}
+            settings = {"entries": real_array("structure", part.entries, finite=False)}
         elif kind == "gain_bounds":
             settings = {key: real_array(key, getattr(part, key), finite=False) for key in STRUCTURE_KEYS[kind]}
         else:

@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hifoopy._arrays import Array, real_array
-from hifoopy.goals.goal import Hinf, Norm
+from hifoopy.goals.channel import Norm
+from hifoopy.goals.hinf import Hinf
 from hifoopy.plot.loops import View, period, plants_of, with_channels
 from hifoopy.plot.style import BLUE, COLOURS, GREY, INK, axes, colour, finish, note, plain
-from hifoopy.results.result import Measurement, Result
+from hifoopy.results.record import Measurement, specification_of
+from hifoopy.results.result import Result
 from hifoopy.systems.plant import Plant
 
 _ACTIVE = 0.99  # the share of the objective, or of its bound, from which a norm counts as active
@@ -75,12 +77,12 @@ def singular_values(result: Result, omega: Any = None, *, ax: Axes | None = None
 
 
 def _channels(result: Result) -> list[_Channel]:
-    plants, specification = plants_of(result), result._specification
+    plants, specification = plants_of(result), specification_of(result)
     channels: dict[tuple[Plant, str], _Channel] = {}
     for term, measurement in zip(specification.terms, result.measurements, strict=True):
         goal = term.goal
         if isinstance(goal, Norm):
-            weight, plant = goal.weight if isinstance(goal, Hinf) else 1.0, term.plant
+            weight, plant = goal.factor if isinstance(goal, Hinf) else 1.0, term.plant
             words = [f"plant {plants.index(term.whole)}"] * (len(plants) > 1) + [f"{weight:g} ×"] * (weight != 1)
             if plant is not term.whole:
                 words += [_listed(plant.inputs[: plant.ndist], goal.inputs, "w"), "→"]

@@ -16,10 +16,11 @@ from hifoopy.plot.landscape import Limits, draw_levels, draw_path, interval
 from hifoopy.plot.loops import View, require_result
 from hifoopy.plot.progress import objective_name, winning_traces
 from hifoopy.plot.style import GREY, INK, UNSTABLE, axes, finish
-from hifoopy.problem.assessment import assess
-from hifoopy.problem.evaluators import evaluator_for
+from hifoopy.problem.examination import assess
+from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
 from hifoopy.search.runtime import single_thread
+from hifoopy.structures.structure import Controller
 from hifoopy.systems.loop import system_loop
 
 _MOST_STATES = 150
@@ -57,7 +58,7 @@ def gain_contours(
         Grid points along each axis.
     ax : Axes, optional
     """
-    specification = require_result(result)._specification
+    specification = specification_of(require_result(result))
     for plant in specification.all_plants:
         View(plant, result.K).require_at_most(_MOST_STATES, "contours over gains")
     plane = _Plane(result, x, y)
@@ -80,7 +81,7 @@ def gain_contours(
         draw_levels(ax, xs, ys, filled, levels, objective_name(result), typical)
     _draw_region(ax, xs, ys, np.where(stable, excess, np.nan), "breaks a constraint", "none", "///")
     _draw_region(ax, *unstable, "unstable", UNSTABLE, None)
-    projected = specification.pattern.size > 2 and len(track) > 1
+    projected = specification.structure.size > 2 and len(track) > 1
     draw_path(ax, track, "controller" if len(track) == 1 else "search" + ", projected" * projected)
     ax.set(xlim=xlim, ylim=ylim)
     return finish(ax, "", plane.names[0], plane.names[1], grid=False)
@@ -90,29 +91,25 @@ class _Plane:
     """The controllers that differ from the result in two gains only."""
 
     def __init__(self, result: Result, x: Any, y: Any) -> None:
-        self.specification, (self.gains, self.pair) = result._specification, chosen_gains(result, x, y)
+        self.specification, (self.gains, self.pair) = specification_of(result), chosen_gains(result, x, y)
         self.names, self.held = [self.gains.names[i] for i in self.pair], self.gains.read(result.K)
         self.loops = [system_loop(plant, result.order, performance=False) for plant in self.specification.stabilised]
-        self.evaluators = [evaluator_for(term, result.order) for term in self.specification.terms]
+        self.evaluators = [term.evaluator(result.order) for term in self.specification.terms]
 
-    def gain(self, point: Any) -> Array:
+    def controller(self, point: Any) -> Controller:
         vector = self.held.copy()
         vector[self.pair] = point
-        return self.gains.gain(vector)
+        return self.gains.controller(vector)
 
     def is_stable(self, point: Any) -> bool:
-        K = self.gain(point)
+        K = self.controller(point).K
         return all(is_stable(loop.close(K)[0], self.specification.discrete) for loop in self.loops)
 
     def measure(self, point: Any) -> tuple[float, bool, float]:
         """The objective, whether the loops are stable, and the share by which the worst constraint fails."""
-        assessment = assess(self.specification, self.gain(point), self.evaluators)
-        values = iter(assessment.values[len(self.specification.objective) :])
-        excesses = [
-            (-1 if each.goal.maximised else 1) * (next(values) - each.limit) / (abs(each.limit) or 1.0)
-            for each in self.specification.requirements
-            for _ in each.terms
-        ]
+        assessment = assess(self.specification, self.controller(point), self.evaluators)
+        bounded = zip(self.specification.requirements, assessment.bounded, strict=True)
+        excesses = [each.excess(value) / (abs(each.limit) or 1.0) for each, value in bounded]
         return assessment.value, assessment.stable, min(max(excesses, default=-1.0), 1e3)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse
 
 from hifoopy._arrays import Array, ComplexArray, real_array
-from hifoopy.measures.size_limit import DENSE_LIMIT
+from hifoopy.measures.size_limit import DENSE_LIMIT, is_sparse
 from hifoopy.measures.sparse.resolvent import Resolvent, Updated
 from hifoopy.measures.sparse.spectrum import outer_spectrum
 from hifoopy.measures.spectrum import eigenvalues
-from hifoopy.problem.examination import sparse_loop
+from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
-from hifoopy.systems.loop import acting_gain, system_loop
+from hifoopy.systems.loop import acting_gain, sparse_loop, system_loop
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.python_control import as_statespace
 from hifoopy.systems.realisation import MOST_DENSE_STATES
@@ -55,7 +55,7 @@ class View:
     @property
     def large(self) -> bool:
         """Whether it must stay sparse."""
-        return self.plant.nstates > (MOST_DENSE_STATES if scipy.sparse.issparse(self.plant.A) else DENSE_LIMIT)
+        return is_sparse(self.plant.A) or self.plant.nstates > DENSE_LIMIT
 
     @property
     def well_posed(self) -> bool:
@@ -129,7 +129,8 @@ class View:
     @cached_property
     def _sparse_blocks(self) -> tuple[Updated, Updated, Updated, Updated]:
         """A, B, C and D, each a sparse matrix plus the feedback."""
-        return sparse_loop(self.plant, self.order, acting_gain(self.plant, self.gain), True).blocks(self.nstates)
+        base, left, right = sparse_loop(self.plant, self.order, True)
+        return Updated(base, left, acting_gain(self.plant, self.gain) @ right).blocks(self.nstates)
 
     def _outer_poles(self) -> ComplexArray:
         try:
@@ -149,7 +150,7 @@ class View:
 
 def plants_of(result: Result) -> tuple[Plant, ...]:
     """The plants that the controller had to stabilise, including those that only a goal names."""
-    return require_result(result)._specification.stabilised
+    return specification_of(require_result(result)).stabilised
 
 
 def require_result(given: Any) -> Result:

@@ -9,9 +9,10 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from scipy.optimize import OptimizeResult
 
 from hifoopy._arrays import Array, real_number
+from hifoopy.goals.poles import stability_goal
 from hifoopy.plot.loops import View, require_result
 from hifoopy.plot.style import BLUE, COLOURS, GREY, INK, RED, axes, colour, finish, note, plain
-from hifoopy.problem.specification import stability_goal
+from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
 from hifoopy.search.history import Trace
 
@@ -106,7 +107,7 @@ def orders(results: Iterable[Result], *, ax: Axes | None = None) -> Axes:
 
 def objective_name(result: Result) -> str:
     """What `result.value` is, in a few words."""
-    specification = result._specification
+    specification = specification_of(result)
     names = {"weighted " * (term.goal.weight != 1) + term.goal.title for term in specification.objective}
     names = names or {stability_goal(specification.discrete).title}
     name = names.pop() if len(names) == 1 else "objective"
@@ -128,7 +129,7 @@ def _race(result: Result) -> tuple[list[Any], list[Trace], list[Trace], str]:
     shown, name = [trace for trace in traces if trace.phase not in _PRELUDES], objective_name(result)
     if not shown:
         shown = [trace for trace in traces if trace.phase == "stabilize"]
-        name = stability_goal(result._specification.discrete).title
+        name = stability_goal(specification_of(result).discrete).title
     winner = next((trace.start for trace in winning_traces(result)), None)
     return (
         [trace for trace in shown if trace.start == winner],
@@ -147,7 +148,7 @@ def _frame_race(ax: Axes, curves: list[Array], distances: bool, result: Result) 
     """Leave out the wild values at which some starts begin."""
     values = np.concatenate(curves)
     values = values[np.isfinite(values)]
-    if not len(values) or distances or result._specification.maximised:
+    if not len(values) or distances or specification_of(result).maximised:
         _scale_values(ax, values, distances)
         return
     beginnings = [curve[0] for curve in curves if np.isfinite(curve[0])] or [values.max()]

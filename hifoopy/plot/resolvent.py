@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from hifoopy._arrays import Array, ComplexArray, real_number, whole_number
-from hifoopy.goals.goal import Pseudospectral
+from hifoopy.goals.pseudospectral import Pseudospectral
 from hifoopy.measures import pseudospectral_abscissa, pseudospectral_radius
 from hifoopy.plot.landscape import Limits, colour_bar, interval, shades
 from hifoopy.plot.loops import views_of

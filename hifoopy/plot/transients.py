@@ -8,11 +8,10 @@ import scipy.linalg
 from matplotlib.axes import Axes
 
 from hifoopy._arrays import Array, real_number
-from hifoopy.goals.goal import Signals
 from hifoopy.plot.loops import View, period, plants_of, with_channels
 from hifoopy.plot.style import GREY, axes, colour, finish, note, plain
 from hifoopy.results.result import Result
-from hifoopy.systems.signals import channel
+from hifoopy.systems.signals import Signals, channel
 
 _MOST_STATES = 1000
 _MOST_OUTPUTS = 6

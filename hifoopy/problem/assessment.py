@@ -1,51 +1,62 @@
-"""The full check of a controller on the plants as given. Every value that a user sees comes from here."""
+"""How good a controller is, put together from a full check of each loop and each term."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hifoopy._arrays import Array
-from hifoopy.measures.spectrum import stability
-from hifoopy.problem.evaluators import Evaluator, Reading, evaluator_for
+from hifoopy.goals.closed_loop import Stability
+from hifoopy.goals.evaluator import Reading
 from hifoopy.problem.specification import Specification
-from hifoopy.systems.loop import system_loop
-from hifoopy.systems.plant import Plant
+from hifoopy.structures.structure import Controller
 
 Rank = tuple[float, float, float]
 WORST: Rank = (math.inf, math.inf, math.inf)
 
+# A value with a larger relative error ranks as if it were worse by `_WARINESS` times that. Without this, the search
+# ends wherever rounding flatters a controller most.
+_CERTAIN, _WARINESS = 1e-6, 100
+
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """How good a gain is.
+    """How good a controller is. Every value that a user sees comes from one.
 
     Attributes
     ----------
     readings, values
         For each term of the specification: its unweighted cost, and its weighted value as the user states it.
-    value : float
-        The objective; with none, `spectral`.
-    violations
-        For each requirement, how far it is from its limit; 0 if it holds.
+    value, cost : float
+        The objective, and the form of it that is minimised; with no objective, `spectral`.
+    bounded, violations
+        For each requirement: its worst value, and how far that is beyond the limit, or 0.
     spectral : float
         The worst spectral abscissa, or radius, of the loops that must be stable.
     rank
-        Sorts gains from best to worst: by stability, then violation, then cost.
-    iterative
-        Which of "stability" and "value" rest on an iterative method that could have missed something.
+        Sorts controllers from best to worst: by stability, then violation, then cost.
+    doubts : dict
+        For "stability" or "value", why it may be wrong, where there is a reason to think so.
     """
 
-    K: Array
+    controller: Controller
     readings: tuple[Reading, ...]
     values: tuple[float, ...]
     value: float
+    cost: float
+    bounded: tuple[float, ...]
     violations: tuple[float, ...]
     spectral: float
     stable: bool
     rank: Rank
-    iterative: tuple[str, ...] = ()
+    doubts: dict[str, str]
+
+    @property
+    def K(self) -> Array:
+        """The gain."""
+        return self.controller.K
 
     @property
     def acceptable(self) -> bool:
@@ -53,61 +64,46 @@ class Assessment:
         return self.rank < (0.0, 0.0, math.inf)
 
 
-def assess(specification: Specification, K: Array, evaluators: Sequence[Evaluator] | None = None) -> Assessment:
-    """Check `K` in full. `evaluators`, one for each term, may know where peaks lie."""
-    order, discrete = specification.order, specification.discrete
-    if evaluators is None:
-        evaluators = [evaluator_for(term, order) for term in specification.terms]
-    with np.errstate(all="ignore"):
-        spectra = {
-            plant: stability(system_loop(plant, order, performance=False).close(K)[0], discrete)
-            for plant in specification.stabilised
-        }
-        readings = [
-            Reading(math.inf) if term.goal.needs_stability and not spectra[term.whole][1] else evaluator.check(K)
-            for term, evaluator in zip(specification.terms, evaluators, strict=True)
-        ]
-    return summarise(specification, K, readings, spectra)
-
-
 def summarise(
-    specification: Specification, K: Array, readings: Sequence[Reading], spectra: Mapping[Plant, tuple[float, bool]]
+    specification: Specification, controller: Controller, readings: Sequence[Reading], loops: Mapping[Any, Stability]
 ) -> Assessment:
-    """Put together a reading for each term, and the spectral value and stability of each stabilised plant."""
-    spectral, stable = max(value for value, _ in spectra.values()), all(stable for _, stable in spectra.values())
-    goals = [term.goal for term in specification.terms]
-    values = [
-        goal.weight * (reciprocal(reading.cost) if goal.maximised else reading.cost)
-        for goal, reading in zip(goals, readings, strict=True)
-    ]
-    costs = [reciprocal(value) if goal.maximised else value for goal, value in zip(goals, values, strict=True)]
-    first = count = len(specification.objective)
-    violations, shortfall = [], 0.0
-    for requirement in specification.requirements:
-        own, first = values[first : first + len(requirement.terms)], first + len(requirement.terms)
-        excess = requirement.limit - min(own) if requirement.goal.maximised else max(own) - requirement.limit
+    """Put together a reading for each term, and the stability of each stabilised plant."""
+    spectral, stable = max(each.spectral for each in loops.values()), all(each.stable for each in loops.values())
+    goals, count = [term.goal for term in specification.terms], len(specification.objective)
+    values = [goal.factor * goal.cost_of(reading.cost) for goal, reading in zip(goals, readings, strict=True)]
+    bounded, violations, shortfall = [], [], 0.0
+    for requirement, own in specification.per_requirement(values):
+        bounded.append(requirement.worst(own))
+        excess = requirement.excess(bounded[-1])
         violations.append(excess if excess > 0 else 0.0)
         shortfall += violations[-1] / (abs(requirement.limit) or 1.0)
 
-    cost = max(costs[:count], default=spectral)
+    ranked = cost = max(
+        (goal.cost_of(value) for goal, value in zip(goals[:count], values, strict=False)), default=spectral
+    )
     value = min(values[:count]) if specification.maximised else cost
-    # Of two gains that are about as good, prefer the one whose value is certain.
-    doubt = max((reading.error for reading in readings[:count]), default=0.0)
-    if doubt > 1e-6:
-        cost += 100 * doubt * abs(cost)
+    error = max((reading.error for reading in readings[:count]), default=0.0)
+    if error > _CERTAIN:
+        ranked += _WARINESS * error * abs(cost)
     if specification.gain_penalty:
-        cost += specification.gain_penalty * float(np.linalg.norm(K))
+        ranked += specification.gain_penalty * float(np.linalg.norm(controller.K))
+    # Where no goal needs stability, unstable loops still differ by their costs.
     spectral_only = not any(goal.needs_stability for goal in goals)
     instability = 0.0 if stable else 1.0 if spectral_only and spectral < math.inf else 2.0 + math.asinh(abs(spectral))
-    rank = (instability, shortfall, cost)
-    return Assessment(K, tuple(readings), tuple(values), value, tuple(violations), spectral, stable, rank)
-
-
-def cost_of(specification: Specification, assessment: Assessment) -> float:
-    """The objective's value in the form that is minimised, as a target is."""
-    return reciprocal(assessment.value) if specification.maximised else assessment.value
-
-
-def reciprocal(value: float) -> float:
-    """1/value, where 1/0 is inf."""
-    return 1 / value if value else math.inf
+    doubts = {
+        name: " ".join(dict.fromkeys(each.doubt for each in checked if each.doubt))
+        for name, checked in (("stability", list(loops.values())), ("value", readings))
+    }
+    return Assessment(
+        controller,
+        tuple(readings),
+        tuple(values),
+        value,
+        cost,
+        tuple(bounded),
+        tuple(violations),
+        spectral,
+        stable,
+        (instability, shortfall, ranked),
+        {name: doubt for name, doubt in doubts.items() if doubt},
+    )

@@ -1,41 +1,28 @@
-"""A design problem, checked and in one form: plants, terms of the objective, requirements and a pattern."""
+"""A design problem, checked and in one form: plants, terms of the objective, requirements and a structure."""
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from hifoopy._arrays import real_number, whole_number
-from hifoopy.goals.goal import (
-    GOALS,
-    OTHER_TIMEBASE,
-    Abscissa,
-    Bound,
-    ControllerGoal,
-    Goal,
-    Hinf,
-    Norm,
-    Radius,
-)
-from hifoopy.structures.parts import parts_of, pattern_of
-from hifoopy.structures.pattern import Pattern
-from hifoopy.structures.pid import PID
+from hifoopy.goals.catalogue import GOALS
+from hifoopy.goals.goal import Bound, Goal, Term
+from hifoopy.goals.hinf import Hinf
+from hifoopy.goals.poles import stability_goal
+from hifoopy.structures.part import Part
+from hifoopy.structures.parts import parts_of, structure_of
+from hifoopy.structures.structure import Structure
+from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.plant import Plant
-from hifoopy.systems.signals import channel
+from hifoopy.systems.weighting import Weighting
 
 STABILIZE = "stabilize"
 MOST_PARAMETERS = 4000  # the quasi-Newton metric is dense
 
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """One goal on one plant. `plant` has only the goal's channels; `whole` is the plant as given."""
-
-    goal: Goal
-    plant: Plant
-    whole: Plant
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,29 +37,58 @@ class Requirement:
         """The goal that is bounded."""
         return self.terms[0].goal
 
+    @property
+    def cost_limit(self) -> float:
+        """The bound on the cost."""
+        return self.goal.cost_of(self.limit)
+
+    def worst(self, values: Iterable[float]) -> float:
+        """The worst of the values of its terms."""
+        return min(values) if self.goal.maximised else max(values)
+
+    def excess(self, value: float) -> float:
+        """How far `value` is beyond the limit; negative if it is within."""
+        return self.limit - value if self.goal.maximised else value - self.limit
+
     def __str__(self) -> str:
-        return f"{describe(self.goal)} {'≥' if self.goal.maximised else '≤'} {self.limit:g}"
+        return f"{self.goal.describe()} {'≥' if self.goal.maximised else '≤'} {self.limit:g}"
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """Minimise the worst term of `objective` plus gain_penalty·‖K‖. With no terms, any stable loop will do."""
+    """Minimise the worst term of `objective` plus gain_penalty·‖K‖. With no terms, any stable loop will do.
 
-    plants: tuple[Plant, ...]
+    Attributes
+    ----------
+    weighting : Weighting or None
+        For mixed sensitivity, where `plants` are standard loops.
+    parts, max_gain
+        What `structure` was made from, as the user stated it.
+    """
+
+    plants: tuple[Any, ...]
     objective: tuple[Term, ...]
     requirements: tuple[Requirement, ...]
-    order: int
-    pattern: Pattern
+    structure: Structure
     gain_penalty: float = 0.0
-    pid: PID | None = None
-    # What `pattern` was made from, as the user stated it. Only a saved result needs it.
-    structure: tuple[Any, ...] = ()
+    weighting: Weighting | None = None
+    parts: tuple[Part, ...] = ()
     max_gain: float | None = None
+
+    @property
+    def order(self) -> int:
+        """The number of controller states."""
+        return self.structure.order
 
     @property
     def discrete(self) -> bool:
         """Whether the plants run in discrete time."""
         return self.plants[0].discrete
+
+    @property
+    def dt(self) -> float:
+        """The timebase, with the period if any plant knows it."""
+        return next((plant.dt for plant in self.all_plants if plant.dt is not True), True)
 
     @cached_property
     def maximised(self) -> bool:
@@ -84,58 +100,96 @@ class Specification:
         """Those of the objective, then those of each requirement."""
         return (*self.objective, *(term for requirement in self.requirements for term in requirement.terms))
 
+    def per_requirement(self, per_term: Sequence[_T]) -> Iterator[tuple[Requirement, Sequence[_T]]]:
+        """Each requirement with its share of `per_term`, which has an item for each of `terms`."""
+        first = len(self.objective)
+        for requirement in self.requirements:
+            yield requirement, per_term[first : first + len(requirement.terms)]
+            first += len(requirement.terms)
+
     @cached_property
-    def stabilised(self) -> tuple[Plant, ...]:
-        """The plants whose loops must be stable: all but those that appear only under a spectral bound."""
-        terms = [*self.objective, *(term for term in self.terms if term.goal.needs_stability)]
+    def stabilised(self) -> tuple[Any, ...]:
+        """The plants whose loops must be stable: all but those that appear only under a bound on their poles."""
+        terms = [*self.objective, *(term for term in self.terms if not term.goal.stabilises)]
         return tuple(dict.fromkeys([*self.plants, *(term.whole for term in terms)]))
 
     @cached_property
-    def unguarded(self) -> tuple[Plant, ...]:
+    def unguarded(self) -> tuple[Any, ...]:
         """Those of `stabilised` whose stability no goal looks after."""
-        spectral = [term for term in self.objective if not isinstance(term.goal, ControllerGoal)]
-        normed = [term for term in self.terms if term.goal.needs_stability]
-        guarded = {
-            term.whole for term in (normed if any(t.goal.needs_stability for t in spectral) else normed + spectral)
-        }
+        guards = [term for term in self.terms if term.goal.needs_stability]
+        if not any(term.goal.needs_stability for term in self.objective):
+            guards += [term for term in self.objective if term.goal.stabilises]
+        guarded = {term.whole for term in guards}
         return tuple(plant for plant in self.stabilised if plant not in guarded) if self.objective else ()
 
     @cached_property
-    def all_plants(self) -> tuple[Plant, ...]:
+    def all_plants(self) -> tuple[Any, ...]:
         """Every plant that is mentioned, once."""
         return tuple(dict.fromkeys([*self.plants, *(term.whole for term in self.terms)]))
 
-    def with_plants(self, change: Callable[[Plant], Plant]) -> "Specification":
-        """The same problem with each plant replaced by `change(plant)`, which must keep its signals."""
+    @cached_property
+    def state_space(self) -> tuple[Plant, ...]:
+        """Those of `all_plants` that are given by matrices."""
+        return tuple(plant for plant in self.all_plants if isinstance(plant, Plant))
+
+    def largest(self) -> float:
+        """The most states that a plant has; inf if one is not given by matrices."""
+        return max(plant.nstates for plant in self.all_plants) if self.state_space == self.all_plants else math.inf
+
+    def goals_on(self, plant: GeneralisedPlant) -> list[Goal]:
+        """Those that measure the loop of `plant`."""
+        return [term.goal for term in self.terms if term.whole is plant and term.goal.asks is not None]
+
+    def with_plants(self, change: Callable[[Any], Sequence[GeneralisedPlant]]) -> "Specification":
+        """The same problem with each plant replaced by all of `change(plant)`, which must keep its signals."""
         new = {plant: change(plant) for plant in self.all_plants}
+        return self.with_terms(new, lambda term: [term.on(plant) for plant in new[term.whole]])
+
+    def with_terms(self, plants: dict[Any, Any], change: Callable[[Term], Sequence[Term]]) -> "Specification":
+        """The same problem with each plant replaced by its list in `plants`, and each term by `change(term)`."""
+
+        def changed(terms: Sequence[Term]) -> tuple[Term, ...]:
+            return tuple(new for term in terms for new in change(term))
+
         return replace(
             self,
-            plants=tuple(new[plant] for plant in self.plants),
-            objective=tuple(_term(term.goal, new[term.whole]) for term in self.objective),
-            requirements=tuple(
-                Requirement(tuple(_term(term.goal, new[term.whole]) for term in each.terms), each.limit)
-                for each in self.requirements
-            ),
+            plants=tuple(new for plant in self.plants for new in plants[plant]),
+            objective=changed(self.objective),
+            requirements=tuple(Requirement(changed(each.terms), each.limit) for each in self.requirements),
         )
+
+    def restricted(self) -> "Specification":
+        """The problem with only those controllers for which its goals can be finite, as far as matrices tell.
+
+        Raises
+        ------
+        NoSolutionError
+            If there are none. Its message says why.
+        """
+        structure = self.structure
+        for term in self.terms:
+            if term.whole in self.state_space:
+                structure = term.goal.restricted(structure, term)
+        return self if structure is self.structure else replace(self, structure=structure)
 
 
 def specify(
-    plants: Sequence[Plant],
+    plants: Sequence[GeneralisedPlant],
     order: int = 0,
     objective: Any = None,
     constraints: Any = (),
     structure: Any = None,
     max_gain: float | None = None,
     gain_penalty: float = 0.0,
-    plants_of: Callable[[Any], Sequence[Plant]] = lambda plant: [plant],
+    plants_of: Callable[[Any], Sequence[GeneralisedPlant]] = lambda plant: [plant],
+    weighting: Weighting | None = None,
 ) -> Specification:
     """Check the arguments of `design` that state the problem. `plants_of` reads the plant that a goal names."""
 
     def terms(goal: Goal) -> tuple[Term, ...]:
-        own = (
-            plants[:1] if isinstance(goal, ControllerGoal) else plants if goal.plant is None else plants_of(goal.plant)
-        )
-        return tuple(_term(replace(goal, plant=None) if goal.plant is not None else goal, plant) for plant in own)
+        own = (plants if goal.asks else plants[:1]) if goal.plant is None else plants_of(goal.plant)
+        bare = goal if goal.plant is None else goal.on(None)
+        return tuple(bare.term(plant, weighting if plant in plants else None) for plant in own)
 
     order, gain_penalty = whole_number("order", order), real_number("gain_penalty", gain_penalty, least=0)
     if math.isinf(gain_penalty):
@@ -147,54 +201,25 @@ def specify(
             f"At order {order}, K has more than {MOST_PARAMETERS} entries, which is the limit; lower order, or use "
             "fewer controls and measurements."
         )
-    pattern, order, pid = pattern_of(structure, plants[0], order, max_gain)
+    parts = copy.deepcopy(parts_of(structure))
+    family = structure_of(parts, plants[0], order, max_gain)
     specification = Specification(
         tuple(plants),
         tuple(term for goal in _goals(objective, plants) for term in terms(goal)),
         tuple(Requirement(terms(bound.goal), float(bound.limit)) for bound in _bounds(constraints)),
-        order,
-        pattern,
+        family,
         gain_penalty,
-        pid,
-        copy.deepcopy(parts_of(structure)),
+        weighting,
+        parts,
         max_gain,
     )
     _check_alike(specification.all_plants)
-    if (
-        not order
-        and specification.objective
-        and all(isinstance(t.goal, ControllerGoal) for t in specification.objective)
-    ):
+    if specification.objective and not any(term.goal.applies(family.order) for term in specification.objective):
         raise ValueError("A controller of order 0 has no poles to place; raise order, or choose another objective.")
     return specification
 
 
-def describe(goal: Goal) -> str:
-    """The goal in words, with its weight and channels."""
-    words = goal.title if goal.weight == 1 else f"{goal.weight:g} × {goal.title}"
-    if isinstance(goal, Norm) and (goal.inputs is not None or goal.outputs is not None):
-        words += f" from {_picked('w', goal.inputs)} to {_picked('z', goal.outputs)}"
-    return words
-
-
-def _picked(family: str, signals: Any) -> str:
-    """The same words for a tuple, a range or an array as for the list that a saved result makes of them."""
-    if isinstance(signals, slice):
-        ends = (signals.start, signals.stop, *[signals.step] * (signals.step is not None))
-        return f"{family}[{':'.join('' if end is None else str(end) for end in ends)}]"
-    if signals is None or isinstance(signals, str):
-        return signals or family
-    if isinstance(signals, Iterable):
-        return f"({', '.join(_picked(family, signal) for signal in signals)})"
-    return f"{family}[{signals}]"
-
-
-def stability_goal(discrete: bool) -> Goal:
-    """The spectral goal of this timebase."""
-    return Radius() if discrete else Abscissa()
-
-
-def _goals(objective: Any, plants: Sequence[Plant]) -> list[Goal]:
+def _goals(objective: Any, plants: Sequence[GeneralisedPlant]) -> list[Goal]:
     if objective is None:
         has_channels = any(plant.ndist and plant.nperf for plant in plants)
         return [Hinf() if has_channels else stability_goal(plants[0].discrete)]
@@ -221,25 +246,7 @@ def _bounds(constraints: Any) -> list[Bound]:
     return given
 
 
-def _term(goal: Goal, plant: Plant) -> Term:
-    if goal.discrete not in (None, plant.discrete):
-        other = OTHER_TIMEBASE[type(goal)]
-        raise ValueError(
-            f"The {goal.title} is a goal for {'discrete' if goal.discrete else 'continuous'} time, but the plant has "
-            f"dt={plant.dt}; use {other.__name__}() instead, or correct dt."
-        )
-    if not isinstance(goal, Norm):
-        return Term(goal, plant, plant)
-    if not (plant.ndist and plant.nperf):
-        missing = " and ".join(name for name, count in (("B1", plant.ndist), ("C1", plant.nperf)) if not count)
-        raise ValueError(
-            f"The {goal.title} needs a performance channel from w to z, but the plant lacks {missing}. Give {missing} "
-            f'(for a system, inputs and outputs beyond ncon and nmeas), or use objective="{STABILIZE}".'
-        )
-    return Term(goal, channel(plant, goal.inputs, goal.outputs), plant)
-
-
-def _check_alike(plants: Sequence[Plant]) -> None:
+def _check_alike(plants: Sequence[GeneralisedPlant]) -> None:
     first, periods = plants[0], {plant.dt for plant in plants if plant.dt is not True}
     for plant in plants[1:]:
         if (plant.ncon, plant.nmeas) != (first.ncon, first.nmeas):

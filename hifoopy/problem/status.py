@@ -22,3 +22,4 @@ class DesignStatus(StrEnum):
     FIXED_MODE = "fixed_mode"
     INFEASIBLE = "infeasible"
     FEEDTHROUGH = "feedthrough"
+    STALLED = "stalled"

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from hifoopy.goals.poles import stability_goal
 from hifoopy.problem.assessment import Assessment
-from hifoopy.problem.specification import Specification, describe, stability_goal
+from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
+from hifoopy.systems.loop import acting_gain
 
 _ENDINGS = {
     DesignStatus.CONVERGED: "Converged to a local minimum. More starts or a higher order may do better.",
@@ -30,9 +32,9 @@ _ENDINGS = {
     DesignStatus.CALLBACK: "Stopped by the callback. This is the best controller so far.",
     DesignStatus.RUNNING: "Still searching. This is the best controller so far.",
     DesignStatus.CHECKED: "Checked the controller as given.",
-    DesignStatus.FEEDTHROUGH: (
-        "The H2 norm is infinite: no allowed controller cancels the feedthrough D11 + D12 Dk D21 from w to z. Make "
-        "D11 zero by filtering w or z, free the entries of Dk, or use the H∞ norm."
+    DesignStatus.STALLED: (
+        "Stalled: the search made no more progress, but could not show that this is a local minimum. More starts, or "
+        "this result as init, may do better."
     ),
 }
 # A search that was cut short proves nothing about the problem, so these keep their status when it has failed.
@@ -57,9 +59,9 @@ def conclude(
 
     `note` is what the search has to add, `missed` tells of an unmet target, and `rigid` is from `nothing_to_tune`.
     """
-    if status is DesignStatus.FIXED_MODE:
+    if status in (DesignStatus.FIXED_MODE, DesignStatus.FEEDTHROUGH):
         return status, note
-    if assessment.acceptable or status is DesignStatus.FEEDTHROUGH:
+    if assessment.acceptable:
         words = [
             (status is DesignStatus.CONVERGED and rigid) or _ENDINGS[status],
             "The target was not reached." * missed,
@@ -68,19 +70,23 @@ def conclude(
         failure, fault, advice = _failure(specification, assessment)
         words = [fault, _ENDINGS[status]] if status in _CUT_SHORT else [_FAILURES[failure], fault, rigid or advice]
         status = status if status in _CUT_SHORT else failure
-    return status, " ".join(filter(None, [*words, note]))
+    return status, " ".join(filter(None, [*words, *assessment.doubts.values(), note]))
 
 
 def nothing_to_tune(specification: Specification) -> str:
     """The cause and the remedy, for a problem that leaves no free parameter once its H2 norms are finite."""
-    if not specification.pattern.size:
+    if not specification.structure.size:
         return "There was nothing to tune: structure fixes every entry of K. Mark the free entries with NaN."
-    order = specification.order
-    remedy = "a PI controller" if specification.pid is not None else f"a higher order (order={order + 1})"
+    remedy = _higher_order(specification) or "a structure with dynamics"
     return (
         "There was nothing to tune: the H2 norm is finite only if the feedthrough D11 + D12 Dk D21 is zero, and that "
         f"fixes every free entry of K. Try {remedy}, or use the H∞ norm."
     )
+
+
+def _higher_order(specification: Specification) -> str:
+    """Advice to raise the order, unless the structure settles it."""
+    return "" if specification.structure.formula else f"a higher order (order={specification.order + 1})"
 
 
 _FAILURES = {
@@ -92,12 +98,14 @@ _FAILURES = {
 
 def _failure(specification: Specification, assessment: Assessment) -> tuple[DesignStatus, str, str]:
     """The kind of failure, what is wrong with this controller, and what to try."""
-    pattern = specification.pattern
-    remedies = [f"a higher order (order={specification.order + 1})"] * (specification.pid is None)
-    remedies += ["a freer structure"] * (pattern.basis is not None) + ["wider limits on the gains"] * pattern.bounded
-    advice = f"Try {', '.join([*remedies, 'more starts'])}, or a known controller as init."
+    structure = specification.structure
+    remedies = [_higher_order(specification), "a freer structure" * (not structure.free)]
+    remedies += ["wider limits on the gains" * structure.bounded, "more starts"]
+    advice = f"Try {', '.join(filter(None, remedies))}, or a known controller as init."
     if not assessment.stable:
-        if assessment.spectral == math.inf and any(np.any(plant.D22 != 0) for plant in specification.plants):
+        if assessment.spectral == math.inf and any(
+            not np.isfinite(acting_gain(plant, assessment.K)).all() for plant in specification.state_space
+        ):
             return DesignStatus.NOT_STABILIZED, "The loop is not well posed: I − D22 Dk is singular.", advice
         title = stability_goal(specification.discrete).title
         return DesignStatus.NOT_STABILIZED, f"The loop is not stable: its {title} is {assessment.spectral:.4g}.", advice
@@ -112,4 +120,4 @@ def _failure(specification: Specification, assessment: Assessment) -> tuple[Desi
         return DesignStatus.INFEASIBLE, f"{'; '.join(broken)}.", f"Relax the bound. {advice}"
     worst = max(zip(assessment.values, specification.objective, strict=False), key=lambda pair: pair[0])[1]
     advice = "Check that the controller can cancel D11, or use the H∞ norm."
-    return DesignStatus.FEEDTHROUGH, f"The {describe(worst.goal)} is infinite.", advice
+    return DesignStatus.FEEDTHROUGH, f"The {worst.goal.describe()} is infinite.", advice

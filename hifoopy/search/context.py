@@ -4,17 +4,16 @@ import math
 from dataclasses import dataclass, field
 
 from hifoopy._arrays import Array
-from hifoopy.goals.goal import Norm
+from hifoopy.goals.goal import Floor
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.status import Status
 from hifoopy.problem.assessment import WORST, Assessment, Rank
 from hifoopy.problem.specification import Specification
 from hifoopy.search.history import Trace
-from hifoopy.search.scales import Scales
 from hifoopy.systems.loop import system_loop
+from hifoopy.systems.scales import Scales
 
-_FASTEST_POLES = 10.0  # times the plant's fastest pole
-_NEGLIGIBLE = 1e-10  # times the open-loop gain
+_SAFE_DECAY = 1e-2  # of the slowest pole of the plant: nearer the boundary, a norm is too steep to descend
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class Context:
     ----------
     target : float
         A cost at which the search may stop, or −inf.
-    floor : float
+    floor : Floor
         A cost that is not worth going below: nearly zero for a norm, or poles much faster than the plant's.
     deadline : float
         A reading of `time.time`, which other processes can compare with.
@@ -38,20 +37,20 @@ class Context:
     method: Method
     seed: int
     target: float
-    floor: float
+    floor: Floor
     deadline: float
     max_evals: int
 
     @property
     def margin(self) -> float:
         """The decay rate at which a loop counts as safely stable."""
-        return 1e-2 * self.scales.slowest
+        return _SAFE_DECAY * self.scales.slowest
 
     @property
     def goal(self) -> float:
         """The cost at which a descent has arrived."""
         if self.specification.objective:
-            return max(self.target, self.floor)
+            return max(self.target, self.floor.cost)
         return float(self.specification.discrete) - self.margin
 
 
@@ -102,27 +101,21 @@ def context_for(
     specification: Specification, method: Method, seed: int, target: float, deadline: float, max_evals: int
 ) -> Context:
     """The context, with the units and the floor that suit the plants."""
-    normed = [term.plant for term in specification.terms if isinstance(term.goal, Norm)]
-    loops = [system_loop(plant, 0, bool(normed)) for plant in normed or specification.stabilised]
+    paths = [term.plant for term in specification.terms if term.goal.measures_path]
+    loops = [system_loop(plant, 0, bool(paths)) for plant in paths or specification.stabilised]
     scales = Scales(loops, specification.discrete)
     floor = _floor(specification, scales)
-    return Context(
-        specification,
-        scales,
-        method,
-        seed,
-        target,
-        floor if target == -math.inf else min(floor, target),
-        deadline,
-        max_evals,
-    )
+    if target > -math.inf:
+        floor = floor._replace(cost=min(floor.cost, target))
+    return Context(specification, scales, method, seed, target, floor, deadline, max_evals)
 
 
-def _floor(specification: Specification, scales: Scales) -> float:
-    goals, speed = [term.goal for term in specification.objective], _FASTEST_POLES * scales.fastest
-    weights = [goal.weight for goal in goals] or [1.0]
-    if any(isinstance(goal, Norm) for goal in goals):
-        return _NEGLIGIBLE * scales.open_loop_gain * min(weights)
-    if any(goal.maximised for goal in goals):
-        return 0.0 if specification.discrete else 1 / (speed * max(weights))
-    return 1e-9 if specification.discrete else -speed * min(weights)
+def _floor(specification: Specification, scales: Scales) -> Floor:
+    """The highest of the goals' floors. Under limits on every gain, a goal cannot fall without end."""
+    floors = [
+        floor._replace(cost=term.goal.cost_factor * floor.cost)
+        for term in specification.objective
+        for floor in [term.goal.floor(scales, specification.discrete)]
+        if not (floor.unbounded and specification.structure.compact)
+    ]
+    return max(floors, default=Floor())

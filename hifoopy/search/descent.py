@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hifoopy.goals.goal import Hinf
 from hifoopy.nonsmooth.problem import Point
 from hifoopy.nonsmooth.status import Status, Stop, plain_interrupts
 from hifoopy.search.context import Context, Outcome, Start
 from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import BARRIER, DRAG
 from hifoopy.search.runtime import single_thread
-from hifoopy.search.stabilisation import place_poles, smooth, soften, stabilise
+from hifoopy.search.smoothing import place_poles, smooth, soften
+from hifoopy.search.stabilisation import stabilise
 from hifoopy.search.stagnation import Stagnation
 
 _MOST_LEGS = 20
@@ -44,15 +44,15 @@ def _descend(local: LocalSearch) -> None:
         if local.latest.acceptable and local.latest.rank[2] <= local.context.target:
             return
     needs_stability = not specification.objective or any(term.goal.needs_stability for term in specification.terms)
-    if not specification.pattern.size or (needs_stability and not stabilise(local)):
+    if not specification.structure.size or (needs_stability and not stabilise(local)):
         if start.incumbent[0] > 0:
             local.check()
     elif not specification.objective and not specification.requirements:
         local.check()
     else:
-        if start.smooth and any(isinstance(term.goal, Hinf) for term in specification.objective):
+        if start.smooth:
             smooth(local)
-        elif start.softness and not any(term.goal.needs_stability for term in specification.objective):
+        if start.softness and not any(term.goal.needs_stability for term in specification.objective):
             soften(local)
         if start.softness:
             place_poles(local)

@@ -4,24 +4,33 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hifoopy._arrays import Array
 from hifoopy._clock import clock
+from hifoopy.goals.evaluator import Evaluator
+from hifoopy.goals.poles import PoleEvaluator, stability_goal
 from hifoopy.nonsmooth.driver import Limits, Method, Run
 from hifoopy.nonsmooth.methods import BFGS, Hybrid
 from hifoopy.nonsmooth.problem import Function, Point, Problem
 from hifoopy.nonsmooth.status import Status, Stop
-from hifoopy.problem.assessment import Assessment, assess, reciprocal
-from hifoopy.problem.evaluators import Evaluator, evaluator_for
+from hifoopy.problem.assessment import Assessment
+from hifoopy.problem.examination import assess
 from hifoopy.search.context import Context, Outcome, Start
 from hifoopy.search.history import Trace
 from hifoopy.search.merit import SLACK, Frame, Gauge, Merit, Restraint
 from hifoopy.search.preconditioner import preconditioned
+from hifoopy.structures.structure import Controller
 from hifoopy.systems.loop import system_loop
 from hifoopy.systems.plant import Plant
+
+# The race itself decides when to stop and to restart, unless the user has set these.
+_RACING = {"tol": None, "restarts": 0, "progress": 1e-10, "second_order": True}
+_LEAST_SIZE = 1e-3  # of a goal's unit: a cost nearer its origin is gauged as if it were this far
+_STABLE_ENOUGH = 1e-3  # of the plant's slowest pole, as the decay rate of a loop that no goal keeps stable
+_LANDING = 1e-3  # how near a floor a value must be to read as that floor
 
 
 class Leg(NamedTuple):
@@ -33,12 +42,12 @@ class Leg(NamedTuple):
 
 
 class LocalSearch:
-    """Runs solvers on surfaces from the current parameters, and moves them to the best point of each run.
+    """Runs solvers on merit functions from the current parameters, and moves them to the best point of each run.
 
     Attributes
     ----------
     explorer : Method
-        The part of the user's method that the race runs. The race itself decides when to stop and to restart.
+        The part of the user's method that the race runs.
     latest : Assessment
         That of the last `check`.
     """
@@ -49,25 +58,19 @@ class LocalSearch:
         specification = self.specification = context.specification
         self.context, self.start, self.theta, self.outcome = context, start, start.theta, Outcome(start, start.theta)
         self.rng = np.random.default_rng([context.seed, start.index, 1])
-        self.evaluators = [evaluator_for(term, specification.order) for term in specification.terms]
-        self.objective = self.evaluators[: len(specification.objective)] or self.spectra(specification.stabilised)
-        for evaluator in self.objective:
-            evaluator.most_poles = 1  # optima lie where poles meet, and there their linear models mislead
-        first = context.method.first if isinstance(context.method, Hybrid) else context.method
-        self.explorer = (
-            replace(first, tol=None, restarts=0, progress=1e-10, second_order=True)
-            if isinstance(first, BFGS)
-            else first
-        )
+        self.evaluators = [term.evaluator(specification.order) for term in specification.terms]
+        own = self.evaluators[: len(specification.objective)] or self.spectra(specification.stabilised)
+        self.objective = [evaluator.as_objective() for evaluator in own]
+        self.explorer = _explorer(context.method)
         self.slack = SLACK
         self.boundary = float(specification.discrete)
         self._begun = clock()
         self._deadline = self._begun + context.deadline - time.time()
 
     @property
-    def K(self) -> Array:
-        """The current gain."""
-        return self.specification.pattern.gain(self.theta)
+    def controller(self) -> Controller:
+        """The current one."""
+        return self.specification.structure.at(self.theta)
 
     @property
     def size(self) -> float:
@@ -81,22 +84,25 @@ class LocalSearch:
 
     def frame(self) -> Frame:
         """Coordinates that suit the current parameters."""
-        return Frame(self.specification.pattern, self.start.natural, self.theta)
+        return Frame(self.specification.structure, self.start.natural, self.theta)
 
     def spectra(self, plants: Sequence[Plant]) -> list[Evaluator]:
         """Evaluators of the spectral abscissa, or radius, of the loops of `plants`."""
         order, discrete = self.specification.order, self.specification.discrete
-        return [Evaluator(system_loop(plant, order, performance=False), discrete) for plant in plants]
+        return [PoleEvaluator(system_loop(plant, order, performance=False), discrete) for plant in plants]
 
     def objective_merit(self, drag: float, barrier: float) -> Merit:
         """The objective, gauged by its size at the current gain."""
         specification, scales = self.specification, self.context.scales
-        if any(term.goal.needs_stability for term in specification.objective):
+        goals = [term.goal for term in specification.objective] or [stability_goal(specification.discrete)]
+        origins = [goal.origin(specification.discrete) for goal in goals]
+        if None in origins:
             gauge = Gauge(1.0)
         else:
-            K = self.K
-            cost = max(evaluator.factor * evaluator.pieces(K).value for evaluator in self.objective)
-            gauge = Gauge(max(min(abs(cost - self.boundary), 1e100), 1e-3 * scales.slowest), self.boundary)
+            controller, centre = self.controller, min(origin or 0.0 for origin in origins)
+            cost = max(evaluator.factor * evaluator.pieces(controller).value for evaluator in self.objective)
+            least = _LEAST_SIZE * max(goal.unit(scales) for goal in goals)
+            gauge = Gauge(max(min(abs(cost - centre), 1e100), least) or 1.0, centre)
         restraint = Restraint(
             drag=drag, barrier=barrier, slow=self.context.margin, gain_penalty=specification.gain_penalty
         )
@@ -104,21 +110,19 @@ class LocalSearch:
 
     def constraints(self, frame: Frame) -> list[Function]:
         """The requirements, and stability for the plants whose loops no goal would keep stable."""
-        specification, slowest = self.specification, self.context.scales.slowest
+        specification, scales = self.specification, self.context.scales
         functions: list[Function] = []
-        first = len(specification.objective)
-        for requirement in specification.requirements:
-            goal, limit = requirement.goal, requirement.limit
-            own, first = self.evaluators[first : first + len(requirement.terms)], first + len(requirement.terms)
-            if math.isinf(limit):
+        for requirement, own in specification.per_requirement(self.evaluators):
+            goal, limit = requirement.goal, requirement.cost_limit
+            if math.isinf(requirement.limit):
                 continue
-            if goal.needs_stability:
-                gauge = Gauge(reciprocal(limit) if goal.maximised else limit)
+            if (origin := goal.origin(specification.discrete)) is None:
+                gauge = Gauge(limit)
             else:
-                gauge = Gauge(max(abs(limit - goal.weight * self.boundary), goal.weight * slowest), limit)
-            functions.append(Merit(own, frame, gauge, shift=self.slack))
+                gauge = Gauge(max(abs(limit - goal.factor * origin), goal.factor * goal.unit(scales)) or 1.0, limit)
+            functions.append(Merit([each.as_bound(limit) for each in own], frame, gauge, shift=self.slack))
         if specification.unguarded:
-            gauge = Gauge(slowest, self.boundary - 1e-3 * slowest)
+            gauge = Gauge(scales.slowest, self.boundary - _STABLE_ENOUGH * scales.slowest)
             functions.append(Merit(self.spectra(specification.unguarded), frame, gauge))
         return functions
 
@@ -136,7 +140,7 @@ class LocalSearch:
         """Minimise `merit` from the current parameters. Ctrl-C and the deadline raise `Stop` afterwards."""
         frame, outcome, opened = merit.frame, self.outcome, clock() - self._begun
         constraints = self.constraints(frame) if constrained else []
-        if len(frame.pattern.rows):
+        if len(frame.structure.inequalities[0]):
             constraints.append(frame.inequalities)
         limits = Limits(
             max_iter=max_iter,
@@ -145,12 +149,12 @@ class LocalSearch:
             target=merit.gauge(merit.goal)[0] if merit.goal > -math.inf else -math.inf,
         )
         run = Run(Problem(merit, constraints, frame.box, 0.9 * self.slack), limits, self.rng, watch)
-        status = run.solve(
-            preconditioned(method, merit.evaluators, self.K, frame, self.context.scales, bold), self.theta / frame.scale
-        )
+        method = preconditioned(method, merit.evaluators, self.controller, frame, self.context.scales, bold)
+        status = run.solve(method, self.theta / frame.scale)
         if run.best is not run.first:
-            too_fast = status is Status.TARGET and merit.goal == self.context.floor < 0 and not constraints
-            self.theta = (_landing(merit, run) if too_fast else run.best.x) * frame.scale
+            floor = self.context.floor
+            too_fast = status is Status.TARGET and floor.unbounded and merit.goal == floor.cost and not constraints
+            self.theta = frame.structure.clip((_landing(merit, run) if too_fast else run.best.x) * frame.scale)
         if run.history and run.history[-1].points[-1] is not run.best.x:
             run.record(run.best)  # a line search was cut short, or passed a lower point than it took
         for phase in run.history:
@@ -163,7 +167,7 @@ class LocalSearch:
                     1 / costs if self.specification.maximised and name is None else costs,
                     np.array(phase.evaluations) + outcome.evaluations,
                     np.array(phase.seconds) + opened,
-                    frame.gain(np.array(phase.points)),
+                    frame.structure.gains(np.array(phase.points) * frame.scale),
                 )
             )
         outcome.evaluations += run.nfev
@@ -173,16 +177,28 @@ class LocalSearch:
 
     def check(self) -> bool:
         """Assess the current gain, and keep it if it is the best. False if the search had been misled about it."""
-        K, outcome = self.K, self.outcome
-        assessment = assess(self.specification, K, self.evaluators)
+        controller, outcome = self.controller, self.outcome
+        assessment = assess(self.specification, controller, self.evaluators)
         if outcome.assessment is None or assessment.rank < outcome.assessment.rank:
             outcome.theta, outcome.assessment = self.theta, assessment
         with np.errstate(all="ignore"):
             lessons = [
-                each.learn(K, reading) for each, reading in zip(self.evaluators, assessment.readings, strict=True)
+                each.learn(controller, reading)
+                for each, reading in zip(self.evaluators, assessment.readings, strict=True)
             ]
         self.latest = assessment
         return not any(lessons)
+
+
+def _explorer(method: Method) -> Method:
+    first = method.first if isinstance(method, Hybrid) else method
+    if not isinstance(first, BFGS):
+        return first
+    usual = BFGS()
+    racing: dict[str, Any] = {
+        name: value for name, value in _RACING.items() if getattr(first, name) == getattr(usual, name)
+    }
+    return replace(first, **racing)
 
 
 def _landing(merit: Merit, run: Run) -> Array:
@@ -192,6 +208,6 @@ def _landing(merit: Merit, run: Run) -> Array:
         middle = 0.5 * (short + far)
         cost = merit.costs[merit(middle).f]
         short, far = (short, middle) if cost <= merit.goal else (middle, far)
-        if 1.001 * merit.goal <= cost <= merit.goal:
+        if merit.goal - _LANDING * abs(merit.goal) <= cost <= merit.goal:
             break
     return far

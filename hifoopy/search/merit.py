@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hifoopy._arrays import Array
+from hifoopy.goals.evaluator import Evaluator
 from hifoopy.nonsmooth.problem import Box, Evaluation
-from hifoopy.problem.evaluators import Evaluator
-from hifoopy.structures.pattern import Pattern
+from hifoopy.structures.structure import Controller, Structure
 
 SLACK = 1e-7  # constraints aim this far inside their limits, so that they hold when recomputed
 DRAG = BARRIER = 5e-4  # the usual restraints, which together cost about 0.1 % of the value
@@ -21,22 +21,23 @@ _LOWEST = -1e3
 class Frame:
     """Coordinates x, with θ = scale × x, in which a step of length 1 is a natural change of the controller."""
 
-    def __init__(self, pattern: Pattern, natural: Array, theta: Array) -> None:
+    def __init__(self, structure: Structure, natural: Array, theta: Array) -> None:
         """`natural` is the natural size of each parameter. Around `theta`, larger parameters get longer steps."""
-        self.pattern = pattern
+        self.structure = structure
         self.scale = np.hypot(natural, theta)
         self.weights = (self.scale / natural) ** 2
-        self.box = Box(pattern.lower / self.scale, pattern.upper / self.scale) if pattern.bounded else None
+        self.box = Box(structure.lower / self.scale, structure.upper / self.scale) if structure.bounded else None
 
-    def gain(self, x: Array) -> Array:
-        """K at `x`."""
-        return self.pattern.gain(x * self.scale)
+    def at(self, x: Array) -> Controller:
+        """The controller at `x`."""
+        return self.structure.at(x * self.scale)
 
     def inequalities(self, x: Array) -> Evaluation:
-        """The pattern's linear inequalities, as one function that must not be positive."""
-        rows = self.pattern.rows * self.scale
+        """The structure's linear inequalities, as one function that must not be positive."""
+        rows, limits = self.structure.inequalities
+        rows = rows * self.scale
         lengths = np.linalg.norm(rows, axis=1)
-        values = (rows.dot(x) - self.pattern.limits) / lengths + SLACK
+        values = (rows.dot(x) - limits) / lengths + SLACK
         ranks = np.argsort(-values)
         return Evaluation(x, values[ranks], (rows / lengths[:, None])[ranks])
 
@@ -102,21 +103,23 @@ class Merit:
 
     def __call__(self, x: Array) -> Evaluation:
         frame, restraint = self.frame, self.restraint
-        K = frame.gain(x)
-        values, gradients = self.evaluators[0].pieces(K) if self._plain else worst_of(self.evaluators, K)
+        controller = frame.at(x)
+        values, gradients = (
+            self.evaluators[0].pieces(controller) if self._plain else worst_of(self.evaluators, controller)
+        )
         cost = float(values[0])
         if not abs(cost) < math.inf:
             # Only a loop with no poles has a cost of −inf.
             self.costs[_LOWEST] = -math.inf
             return Evaluation(x, np.array([_LOWEST if cost < 0 else math.inf]), np.zeros((1, len(x))))
         if restraint is not None and restraint.gain_penalty:
-            size = float(np.linalg.norm(K))
+            size = float(np.linalg.norm(controller.K))
             values = values + restraint.gain_penalty * size
-            gradients = gradients + restraint.gain_penalty / (size or math.inf) * K
+            gradients = gradients + restraint.gain_penalty / (size or math.inf) * controller.pull(controller.K[None])
             cost = float(values[0])
         value, slope = self.gauge(cost)
         value += self.shift
-        rows = frame.pattern.pull(gradients) * (slope * frame.scale)
+        rows = gradients * (slope * frame.scale)
         if restraint is not None and cost > self.goal:
             weighted = frame.weights * x
             square = float(weighted.dot(x))
@@ -125,19 +128,19 @@ class Merit:
             rows += (restraint.drag / (knee + square) + 2 / wall) * weighted
             for evaluator in self.evaluators:
                 if evaluator.margin < restraint.slow:
-                    height, gradient = _barrier(evaluator, K, restraint.slow)
+                    height, gradient = _barrier(evaluator, controller, restraint.slow)
                     value += restraint.barrier * height
-                    rows += frame.pattern.pull(gradient) * (restraint.barrier * frame.scale)
+                    rows += gradient * (restraint.barrier * frame.scale)
         self.costs[value] = cost
         return Evaluation(x, (values - cost) * slope + value, rows)
 
 
-def worst_of(evaluators: Sequence[Evaluator], K: Array) -> tuple[Array, Array]:
+def worst_of(evaluators: Sequence[Evaluator], controller: Controller) -> tuple[Array, Array]:
     """The weighted pieces of all the evaluators, largest first."""
     values: list[Array] = []
     gradients: list[Array] = []
     for evaluator in evaluators:
-        own = evaluator.pieces(K)
+        own = evaluator.pieces(controller)
         if own.values[0] == math.inf:
             return own
         if own.values[0] > -math.inf or not values:
@@ -148,9 +151,9 @@ def worst_of(evaluators: Sequence[Evaluator], K: Array) -> tuple[Array, Array]:
     return joined[ranks], np.concatenate(gradients)[ranks]
 
 
-def _barrier(evaluator: Evaluator, K: Array, slow: float) -> tuple[float, Array]:
+def _barrier(evaluator: Evaluator, controller: Controller, slow: float) -> tuple[float, Array]:
     """Σ (r − 1 − log r) over the poles whose decay rate is a share r < 1 of `slow`, and its gradient."""
-    values, gradients = evaluator.slow_poles(K)
+    values, gradients = evaluator.slow_poles(controller)
     shares = (((1 - values) if evaluator.discrete else -values) / slow).clip(1e-100, 1.0)
     slopes = (1 / shares - 1) / slow
-    return float((shares - 1 - np.log(shares)).sum()), slopes.dot(gradients.reshape(len(slopes), -1))[None]
+    return float((shares - 1 - np.log(shares)).sum()), slopes.dot(gradients)

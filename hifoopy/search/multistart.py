@@ -29,6 +29,7 @@ from hifoopy.search.polish import polish
 from hifoopy.search.runtime import load_kernels
 from hifoopy.search.starts import Planner
 from hifoopy.search.termination import reason_to_stop
+from hifoopy.structures.structure import Controller
 
 _START_COST = 20  # what setting up a start costs, in evaluations
 _LEAST_SPENT = 0.35  # of the budget, before agreement ends the race: a better basin may be a small one
@@ -41,7 +42,7 @@ class Settings:
     """How to search. `target` is a cost, `deadline` a reading of `time.time`, and `effort` scales the budget."""
 
     method: Method = field(default_factory=Hybrid)
-    init: Array | None = None
+    init: Controller | None = None
     starts: int | None = None
     target: float = -math.inf
     deadline: float = math.inf
@@ -141,6 +142,8 @@ class _Multistart:
         planner = self.planner
         if self.settings.init is not None:
             yield planner.from_init(self.settings.init)
+        if self.specification.structure.guess is not None:
+            yield planner.at("guess", [self.specification.structure.guess], self.best)
         yield planner.drawn(2, self.best)
         if self.specification.order:
             yield planner.given("reduced", from_full_order(self.specification), self.best)
@@ -210,7 +213,7 @@ class _Multistart:
 
     def _is_enough(self) -> bool:
         count = len(self.costs)
-        if not self.specification.pattern.size:
+        if not self.specification.structure.size:
             return True
         if self.settings.starts is not None or self.settings.endless:
             return count >= (self.settings.starts or math.inf)
@@ -223,7 +226,7 @@ class _Multistart:
 
     def _is_worth_polishing(self) -> bool:
         assessment, specification = self._assessment, self.specification
-        return bool(specification.objective and specification.pattern.size) and assessment.rank[2] < math.inf
+        return bool(specification.objective and specification.structure.size) and assessment.rank[2] < math.inf
 
     def _found(self, status: DesignStatus) -> Found:
         evaluations = self.evaluations + self.side_evaluations

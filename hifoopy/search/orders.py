@@ -7,10 +7,9 @@ import numpy as np
 from hifoopy._arrays import Array
 from hifoopy.classical.full_order import full_order_controllers
 from hifoopy.classical.reduction import reduce_controller
-from hifoopy.goals.goal import ControllerGoal, Hinf
 from hifoopy.measures.spectrum import eigenvalues
 from hifoopy.problem.specification import Specification
-from hifoopy.structures.parts import pattern_of
+from hifoopy.structures.parts import structure_of
 from hifoopy.systems.loop import system_loop
 
 
@@ -21,7 +20,7 @@ def padded(specification: Specification, K: Array, rates: Array | None = None) -
     if have == order:
         return K
     if rates is None:
-        loops = [system_loop(each, have, performance=False).close(K)[0] for each in specification.all_plants]
+        loops = [system_loop(each, have, performance=False).close(K)[0] for each in specification.state_space]
         sizes = [np.abs(eigenvalues(A)).max(initial=0.0) for A in loops if np.isfinite(A).all()]
         poles = np.full(order - have, 0.0 if plant.dt else -2 * (max(sizes, default=0.0) or 1.0))
     else:
@@ -34,9 +33,9 @@ def padded(specification: Specification, K: Array, rates: Array | None = None) -
 
 def awakened(specification: Specification, K: Array, natural: Array, rates: Array, rng: np.random.Generator) -> Array:
     """`K` with more states that listen to y but do not yet drive u, so that the gradient can put them to use."""
-    order, pattern, have = specification.order, specification.pattern, len(K) - specification.plants[0].ncon
-    grown, noise = padded(specification, K, rates).copy(), natural * rng.standard_normal(pattern.size)
-    noise = (noise @ pattern.matrix).reshape(grown.shape)
+    order, structure, have = specification.order, specification.structure, len(K) - specification.plants[0].ncon
+    grown = padded(specification, K, rates).copy()
+    noise = structure.gain(natural * rng.standard_normal(structure.size))
     grown[have:order, order:] = noise[have:order, order:]
     return grown
 
@@ -51,18 +50,16 @@ def one_order_down(specification: Specification) -> Specification | None:
     """The same problem at a lower order, if the structure has a meaning there."""
     order = specification.order - 1 if specification.order <= 3 else specification.order // 2
     goals = [term.goal for term in specification.objective]
-    needs_poles = bool(goals) and all(isinstance(goal, ControllerGoal) for goal in goals)
-    if specification.pattern.basis is not None or (needs_poles and not order):
+    if not specification.structure.free or (goals and not any(goal.applies(order) for goal in goals)):
         return None
-    pattern = pattern_of(None, specification.plants[0], order, specification.max_gain)[0]
-    return replace(specification, order=order, pattern=pattern)
+    return replace(specification, structure=structure_of((), specification.plants[0], order, specification.max_gain))
 
 
 def from_full_order(specification: Specification) -> list[Array]:
     """Riccati controllers for the first goal, brought to the order of the design."""
-    term = next((term for term in specification.terms if term.goal.needs_stability), None)
+    term = next((term for term in specification.terms if term.goal.measures_path), None)
     plant = specification.plants[0] if term is None else term.plant
-    controllers = full_order_controllers(plant, "hinf" if term is not None and isinstance(term.goal, Hinf) else "h2")
+    controllers = full_order_controllers(plant, "hinf" if term is not None and term.goal.asks == "hinf" else "h2")
     if plant.nstates <= specification.order:
         return [padded(specification, K) for K in controllers[:2]]
     return [candidate for K in controllers[:2] for candidate in reduced(specification, K)[:2]]

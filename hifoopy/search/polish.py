@@ -1,5 +1,6 @@
 """The end of a search: refine the best start with the user's whole method, and find out what limits it."""
 
+import math
 from dataclasses import replace
 
 from hifoopy.nonsmooth.driver import Method
@@ -45,7 +46,7 @@ def _polish(local: LocalSearch) -> DesignStatus:
     context, outcome = local.context, local.outcome
     if outcome.assessment is not None:
         for evaluator, reading in zip(local.evaluators, outcome.assessment.readings, strict=True):
-            evaluator.learn(local.K, reading)
+            evaluator.learn(local.controller, reading)
     lower(local, 1e-6, DRAG, 0.2 * BARRIER)
     if outcome.cost <= context.goal:
         return DesignStatus.CONVERGED
@@ -54,7 +55,8 @@ def _polish(local: LocalSearch) -> DesignStatus:
     local.context = replace(context, max_evals=outcome.evaluations + context.max_evals // 2)
     size, before = local.size, outcome.cost
     merit = local.objective_merit(0.0, 1e-3 * BARRIER)
-    weights, limit = merit.frame.weights, (_GROWTH * max(size, KNEE)) ** 2
+    compact = context.specification.structure.compact
+    weights, limit = merit.frame.weights, math.inf if compact else (_GROWTH * max(size, KNEE)) ** 2
 
     def watch(point: Point) -> None:
         if point.x.dot(weights * point.x) > limit:
@@ -67,7 +69,7 @@ def _polish(local: LocalSearch) -> DesignStatus:
         return DesignStatus.INFINITE_GAIN
     if not local.check():
         lower(local, 1e-6, 0.1 * DRAG, 0.2 * BARRIER)
-    if ran_away or size > 0.01 * WALL:
+    if ran_away or (size > 0.01 * WALL and not compact):
         return DesignStatus.INFINITE_GAIN
     return DesignStatus.BUDGET if exhausted else DesignStatus.CONVERGED
 

@@ -14,13 +14,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array, ComplexArray
+from hifoopy.goals.evaluator import Evaluator
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import BFGS
 from hifoopy.nonsmooth.parts.inverse_bfgs import InverseBFGS
-from hifoopy.problem.evaluators import Evaluator
 from hifoopy.search.merit import Frame
-from hifoopy.search.scales import Scales
+from hifoopy.structures.structure import Controller
 from hifoopy.systems.loop import Loop
+from hifoopy.systems.scales import Scales
 
 # The least curvature, as a share of the mean: a change that z does not feel can still destabilise the loop. The bold
 # one serves in the narrow valleys of very high gain.
@@ -31,14 +32,14 @@ _MOST_PEAKS = 6
 
 
 def preconditioned(
-    method: Method, evaluators: Sequence[Evaluator], K: Array, frame: Frame, scales: Scales, bold: bool
+    method: Method, evaluators: Sequence[Evaluator], controller: Controller, frame: Frame, scales: Scales, bold: bool
 ) -> Method:
-    """`method`, starting from the curvature at `K` if it is BFGS and some of the evaluators are norms."""
+    """`method`, starting from the curvature at `controller` if it is BFGS and some of the evaluators are norms."""
     normed = [each for each in evaluators if len(each.loop.base) > each.loop.n]
     if not (normed and len(frame.scale) > 1 and isinstance(method, BFGS) and method.metric is InverseBFGS):
         return method
     try:
-        curvature = sum(_curvature(each, K, frame, scales) for each in normed) / len(normed)
+        curvature = sum(_curvature(each, controller, frame, scales) for each in normed) / len(normed)
     except np.linalg.LinAlgError:
         return method
     upper, failed = lapack.dpotrf(curvature + (_BOLD_FLOOR if bold else _FLOOR) * np.eye(len(frame.scale)))
@@ -62,14 +63,15 @@ class _Shaped(InverseBFGS):
         return gradients.dot(self.factor)
 
 
-def _curvature(evaluator: Evaluator, K: Array, frame: Frame, scales: Scales) -> Array:
+def _curvature(evaluator: Evaluator, controller: Controller, frame: Frame, scales: Scales) -> Array:
     """In the frame's coordinates, with a mean eigenvalue of 1."""
     low, high = 0.1 * scales.slowest, min(10 * scales.fastest, 3.0 if evaluator.discrete else math.inf)
     peaks = [min(max(peak, 1e-2 * low), 1e5 * high) for peak in sorted(set(evaluator.peaks[:_MOST_PEAKS].tolist()))]
     points: ComplexArray = np.concatenate([_RAY * low * (high / low) ** _SPREAD, 1j * np.array(peaks)])
+    K = controller.K
     to_z, from_w = _grams(evaluator.loop, K, np.exp(points) if evaluator.discrete else points)
     whole = (to_z[:, None, :, None] * from_w[None, :, None, :]).reshape(K.size, K.size)
-    basis = frame.pattern.basis
+    basis = frame.structure.jacobian(controller.theta)
     curvature = (whole if basis is None else basis @ whole @ basis.T) * frame.scale * frame.scale[:, None]
     return curvature * (len(curvature) / (curvature.trace() or math.inf))
 
@@ -77,6 +79,7 @@ def _curvature(evaluator: Evaluator, K: Array, frame: Frame, scales: Scales) -> 
 def _grams(loop: Loop, K: Array, points: ComplexArray) -> tuple[Array, Array]:
     """Sums of L*L and of R R* over `points`."""
     (system, left, right), n = loop.close(K), loop.n
+    left, right = left[:, : len(K)], right[: K.shape[1]]
     nperf, ndist = len(system) - n, system.shape[1] - n
     shifted = points[:, None, None] * np.eye(n) - system[:n, :n]
     states = np.linalg.solve(shifted, np.concatenate([left[:n], system[:n, n:]], axis=1)[None])

@@ -1,48 +1,64 @@
-"""The search for large plants: design on models, check on the plants, and refine the models until the two agree."""
+"""The surrogate loop: search on models, check on the plants as given, and refine the models until the two agree."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from hifoopy._arrays import Array
-from hifoopy.problem.assessment import Assessment, assess, cost_of
-from hifoopy.problem.examination import Examination
-from hifoopy.problem.sizes import modelled_plants
+from hifoopy.problem.assessment import Assessment
+from hifoopy.problem.examination import Examination, assess
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
 from hifoopy.search.history import Trace
 from hifoopy.search.multistart import Found, Observer, Settings, search
 from hifoopy.search.orders import padded
 from hifoopy.search.termination import meets_bound
-from hifoopy.surrogates.agreement import gap, note_on
-from hifoopy.surrogates.reduced.surrogate import ReducedSurrogate
+from hifoopy.structures.structure import Controller
+from hifoopy.surrogates.agreement import gap
+from hifoopy.surrogates.catalogue import SURROGATES
+from hifoopy.surrogates.surrogate import Surrogate
 
-_AGREEMENT = 1e-4
+_AGREEMENT = 1e-4  # finer than the digits that matter to a user, and coarser than the end of a polish
 _MISLED = 0.02  # a race that promised a value this far from the one reached is run again, on the better models
 _MOST_ROUNDS, _MOST_RACES = 24, 3
 _USUAL_ROUNDS = 3  # for the progress bar
 
 
-def search_any(specification: Specification, settings: Settings, observer: Observer | None = None) -> Found:
-    """`search` for plants of any size. With large ones, `observer` sees the best gain after each check on them."""
-    if modelled_plants(specification):
+def search_any(
+    specification: Specification,
+    settings: Settings,
+    observer: Observer | None = None,
+    kinds: Sequence[type[Surrogate]] = SURROGATES,
+) -> Found:
+    """`search` for plants of any kind. Under a surrogate, `observer` sees the best controller after each check.
+
+    Raises
+    ------
+    NoSolutionError
+        If no controller of the structure makes the goals finite.
+    """
+    stated, specification = specification.structure, specification.restricted()
+    for i, kind in enumerate(kinds):
         with np.errstate(all="ignore"):
-            surrogate = ReducedSurrogate(specification, settings.target)
-        if surrogate.models:
-            return _Refinement(specification, settings, observer, surrogate).run()
-    return search(specification, settings, observer)
+            surrogate = kind.of(specification, settings.target)
+        if surrogate is not None:
+            found = _Refinement(settings, observer, surrogate, kinds[i + 1 :]).run()
+            break
+    else:
+        found = search(specification, settings, observer)
+    return replace(found, assessment=replace(found.assessment, controller=found.assessment.controller.within(stated)))
 
 
 class _Refinement:
     """Each round is a search on the models and one check. It is a race, or one start that goes on from the last."""
 
     def __init__(
-        self, specification: Specification, settings: Settings, observer: Observer | None, surrogate: ReducedSurrogate
+        self, settings: Settings, observer: Observer | None, surrogate: Surrogate, inner: Sequence[type[Surrogate]]
     ) -> None:
-        self.specification, self.settings, self.observer, self.surrogate = specification, settings, observer, surrogate
-        self._gap = partial(gap, specification)
+        self.specification, self.settings, self.observer = surrogate.given, settings, observer
+        self.surrogate, self._inner, self._gap = surrogate, inner, partial(gap, surrogate.given)
         self.best: Assessment | None = None
         self.latest: Examination | None = None
         self.found: Found | None = None
@@ -61,47 +77,52 @@ class _Refinement:
         return self._result(status)
 
     def _rounds(self) -> DesignStatus:
-        K, racing, resumed = self.settings.init, True, None
-        if K is not None:
-            self._learn_init(K)
+        start, racing, resumed = self.settings.init, True, None
+        if start is not None:
+            self._learn_init(start)
         while True:
             self.rounds += 1
-            found, before = self._search(K, racing), self.latest
+            found, before = self._search(start, racing), self.latest
             if racing:
                 promised = found.assessment
             latest = self._check(found.assessment)
             if status := self._ending(found, latest.assessment):
                 return status
             assert self.best is not None
-            K, racing = latest.K, False
+            start, racing = latest.controller, False
             if not self._is_settled(found, latest.assessment, None if before is None else before.assessment):
                 self._refine(latest, found.assessment)
             elif self._needs_race(promised):
-                K, racing = self.best.K, True
+                start, racing = self.best.controller, True
             elif resumed is not self.best and self._gap(self.best, latest.assessment) > 10 * _AGREEMENT:
-                K, resumed = self.best.K, self.best  # an earlier round did better, and may go further now
+                start, resumed = self.best.controller, self.best  # an earlier round did better, and may go further now
             else:
                 return self._status_of(found)
 
-    def _learn_init(self, K: Array) -> None:
+    def _learn_init(self, init: Controller) -> None:
         """Check the user's start first, so that the result is never worse and the models are right about it."""
-        small, pattern = self.surrogate.specification, self.specification.pattern
-        if len(K) <= len(pattern.offset):
-            predicted = assess(small, pattern.gain(pattern.nearest(padded(small, K))))
+        small, structure = self.surrogate.specification, self.specification.structure
+        theta = structure.fit(init)
+        if theta is None and init.structure.order <= structure.order:
+            theta = structure.nearest(padded(small, init.K))
+        if theta is not None:
+            predicted = assess(small, structure.at(theta))
             latest = self._check(predicted)
             if self._gap(predicted, latest.assessment) > _AGREEMENT:
                 self._refine(latest, predicted)
 
-    def _search(self, K: Array | None, racing: bool) -> Found:
+    def _search(self, init: Controller | None, racing: bool) -> Found:
         given, now = self.settings, time.time()
         # Half the time is kept back, since a gain from an unrefined model may not even stabilise the plant.
         deadline = given.deadline if given.deadline <= now else now + 0.5 * (given.deadline - now)
-        settings = replace(given, init=K, target=self.surrogate.target, deadline=deadline, seed=given.seed + self.races)
+        settings = replace(
+            given, init=init, target=self.surrogate.target, deadline=deadline, seed=given.seed + self.races
+        )
         if not racing:
             settings = replace(settings, starts=1, workers=1, executor=None)
         elif self.settings.endless:
             settings = replace(settings, starts=8 << min(self.races, 5))
-        found = self.found = search(self.surrogate.specification, settings)
+        found = self.found = search_any(self.surrogate.specification, settings, None, self._inner)
         first = max((trace.start + 1 for trace in self.history), default=0)
         self.history += [replace(trace, start=first + trace.start) for trace in found.history]
         self.races += racing
@@ -111,8 +132,8 @@ class _Refinement:
 
     def _check(self, predicted: Assessment) -> Examination:
         latest = self.latest
-        if latest is None or not np.array_equal(latest.K, predicted.K):
-            latest = Examination(self.specification, predicted.K, predicted)
+        if latest is None or not np.array_equal(latest.controller.K, predicted.K):
+            latest = Examination(self.specification, predicted.controller, predicted)
         if self.best is None or latest.assessment.rank < self.best.rank:
             self.best = latest.assessment
         self.latest = latest
@@ -135,7 +156,7 @@ class _Refinement:
             except StopIteration:
                 return DesignStatus.CALLBACK
         best = self.best
-        if best.acceptable and cost_of(self.specification, best) <= self.settings.target:
+        if best.acceptable and best.cost <= self.settings.target:
             return DesignStatus.TARGET
         if not self.specification.objective and checked.acceptable and self._gap(found.assessment, checked) < 0.5:
             return DesignStatus.STABILIZED
@@ -170,5 +191,5 @@ class _Refinement:
         assert self.best is not None
         done = self.rounds / (self.rounds + _USUAL_ROUNDS) if status is DesignStatus.RUNNING else 1.0
         predicted = self.best if self.found is None else self.found.assessment
-        note = note_on(self.best, predicted, status, self.surrogate)
+        note = self.surrogate.note(self.best, predicted, status)
         return Found(self.best, status, tuple(self.history), self.starts, self.evaluations, done, note)

@@ -1,20 +1,21 @@
-"""The controllers that a structure allows: an affine map from a parameter vector to the gain K."""
+"""Affine structures: free and fixed entries of K, under bounds and linear equations."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hifoopy._arrays import Array
+from hifoopy.structures.structure import Controller, NoSolutionError, Structure
 
-
-class NoSolutionError(ValueError):
-    """No controller of a pattern meets some linear conditions."""
+_CANCELLED = 1e-12  # a sum this far below its terms is zero to rounding, with room for a few eliminations
+_LARGEST_LOGARITHM = 200  # of a natural size, whose square must not overflow
 
 
 @dataclass(frozen=True, eq=False)
-class Pattern:
+class Pattern(Structure):
     """K = offset + Σ θ_i basis_i, with lower ≤ θ ≤ upper and rows @ θ ≤ limits.
 
     Attributes
@@ -28,6 +29,8 @@ class Pattern:
         The least and the greatest value of each entry of K, so that rounding cannot cross them.
     """
 
+    order: int
+    discrete: bool
     offset: Array
     basis: Array | None
     dimensions: Array
@@ -38,29 +41,40 @@ class Pattern:
     entry_bounds: Array | None = None
 
     @classmethod
-    def spanned(cls, offset: Array, basis: Array | None, dimensions: Array) -> "Pattern":
+    def spanned(
+        cls, order: int, discrete: bool, offset: Array, basis: Array | None, dimensions: Array, **more: Any
+    ) -> Self:
         """A pattern without inequalities."""
         size = len(dimensions)
         far = np.full(size, np.inf)
-        return cls(offset, basis, dimensions, -far, far, np.zeros((0, size)), np.zeros(0))
+        return cls(order, discrete, offset, basis, dimensions, -far, far, np.zeros((0, size)), np.zeros(0), **more)
 
     @classmethod
-    def of_entries(cls, entries: Array, order: int) -> "Pattern":
+    def of_entries(cls, entries: Array, order: int, discrete: bool) -> Self:
         """The pattern whose parameters are the NaN entries of `entries`."""
         free = np.isnan(entries)
         offset = np.where(free, 0.0, entries)
         basis = None if free.all() else np.eye(free.size)[free.ravel()]
-        return cls.spanned(offset, basis, _entry_dimensions(offset, order)[free])
+        return cls.spanned(order, discrete, offset, basis, _entry_dimensions(offset, order)[free])
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", self.offset.shape)
 
     @property
-    def size(self) -> int:
-        """The number of parameters."""
-        return len(self.dimensions)
+    def inequalities(self) -> tuple[Array, Array]:
+        return self.rows, self.limits
 
-    @cached_property
-    def bounded(self) -> bool:
-        """Whether any parameter has a bound of its own."""
-        return bool((self.upper < np.inf).any() or (self.lower > -np.inf).any())
+    @property
+    def compact(self) -> bool:
+        return super().compact or (self.entry_bounds is not None and bool(np.isfinite(self.entry_bounds).all()))
+
+    @property
+    def free(self) -> bool:
+        return self.basis is None
+
+    @property
+    def affine(self) -> tuple[Array, Array]:
+        return self.offset, self.matrix.reshape(-1, *self.shape)
 
     @property
     def matrix(self) -> Array:
@@ -68,24 +82,39 @@ class Pattern:
         return np.eye(self.size) if self.basis is None else self.basis
 
     def gain(self, theta: Array) -> Array:
-        """The gain at `theta`, or a stack of gains for a stack of parameter vectors."""
-        shape = theta.shape[:-1] + self.offset.shape
+        shape = theta.shape[:-1] + self.shape
         K = theta.reshape(shape) if self.basis is None else self.offset + theta.dot(self.basis).reshape(shape)
         return K if self.entry_bounds is None else K.clip(*self.entry_bounds)
 
-    def pull(self, gradients: Array) -> Array:
-        """A stack of gradients with respect to K, as rows of gradients with respect to θ."""
-        flat = gradients.reshape(len(gradients), -1)
-        return flat if self.basis is None else flat.dot(self.basis.T)
+    def gains(self, thetas: Array) -> Array:
+        return self.gain(thetas)
+
+    def jacobian(self, theta: Array) -> Array | None:
+        return self.basis
 
     def nearest(self, K: Array) -> Array:
-        """The parameters whose gain is nearest to `K`, moved inside their bounds."""
         theta: Array = (K - self.offset).ravel()
         if self.basis is not None:
             theta = np.asarray(np.linalg.solve(self.basis @ self.basis.T, self.basis @ theta), float)
-        return theta.clip(self.lower, self.upper) if self.bounded else theta
+        return self.clip(theta)
 
-    def within(self, lower: Array, upper: Array) -> "Pattern":
+    def natural(self, logarithms: Array) -> Array:
+        return np.exp(self.dimensions.dot(logarithms).clip(-_LARGEST_LOGARITHM, _LARGEST_LOGARITHM))
+
+    def draw(self, rng: np.random.Generator, frequency: float, natural: Array, spread: float) -> Array:
+        """A controller that is stable, with poles within a factor of e of `frequency`."""
+        order, noise = self.order, natural * rng.standard_normal(self.size)
+        if not order:
+            return spread * noise + (0.0 if self.free else self.nearest(np.zeros(self.shape)))
+        K = self.offset + (noise if self.basis is None else noise @ self.basis).reshape(self.shape)
+        K[order:] *= spread
+        rates = frequency * np.exp(rng.uniform(-1, 1, order))
+        coupling = np.triu(rng.standard_normal((order, order)), 1) * frequency / math.sqrt(order)
+        Ak = coupling - coupling.T - np.diag(rates)
+        K[:order, :order] = np.linalg.inv(np.eye(order) - Ak) if self.discrete else Ak
+        return self.nearest(K)
+
+    def within(self, lower: Array, upper: Array) -> Self:
         """The part of this pattern in which every entry of K lies between its bounds."""
         offset, columns = self.offset.ravel(), self.matrix.T
         if self.entry_bounds is not None:
@@ -94,7 +123,7 @@ class Pattern:
         narrowed = self.subject_to(np.concatenate([columns, -columns]), limits)
         return replace(narrowed, entry_bounds=np.array([lower, upper]))
 
-    def subject_to(self, rows: Array, limits: Array) -> "Pattern":
+    def subject_to(self, rows: Array, limits: Array) -> Self:
         """The part in which rows @ θ ≤ limits. A row with one parameter becomes a bound on it."""
         lower, upper, counts = self.lower.copy(), self.upper.copy(), np.count_nonzero(rows, axis=1)
         for i, j in zip(*np.nonzero(rows * ((counts == 1) & (limits < np.inf))[:, None]), strict=True):
@@ -108,7 +137,7 @@ class Pattern:
         rows, limits = np.concatenate([self.rows, rows[kept]]), np.concatenate([self.limits, limits[kept]])
         return replace(self, lower=lower, upper=upper, rows=rows, limits=limits)
 
-    def fixing(self, entries: Array) -> "Pattern":
+    def fixing(self, entries: Array) -> Self:
         """The part in which K has exactly the entries of `entries` that are not NaN."""
         fixed = ~np.isnan(entries).ravel()
         pattern = self.solving(np.eye(fixed.size)[fixed], entries.ravel()[fixed])
@@ -116,7 +145,7 @@ class Pattern:
             pattern, offset=np.where(np.isnan(entries), pattern.offset, entries), basis=pattern.matrix * ~fixed
         )
 
-    def solving(self, equations: Array, sides: Array) -> "Pattern":
+    def solving(self, equations: Array, sides: Array) -> Self:
         """The part in which equations @ K.ravel() = sides. Its parameters are some of the old ones."""
         offset, matrix = self.offset.ravel(), self.matrix
         start, directions, kept = _eliminate(
@@ -127,10 +156,23 @@ class Pattern:
             return self
         rows = np.concatenate([self.rows, np.eye(self.size), -np.eye(self.size)])
         limits = np.concatenate([self.limits, self.upper, -self.lower])
-        solved = Pattern.spanned(
-            (offset + start @ matrix).reshape(self.offset.shape), directions.T @ matrix, self.dimensions[kept]
+        far = np.full(kept.sum(), np.inf)
+        solved = replace(
+            self,
+            offset=(offset + start @ matrix).reshape(self.shape),
+            basis=directions.T @ matrix,
+            dimensions=self.dimensions[kept],
+            lower=-far,
+            upper=far,
+            rows=np.zeros((0, len(far))),
+            limits=np.zeros(0),
         )
-        return replace(solved.subject_to(rows @ directions, limits - rows @ start), entry_bounds=self.entry_bounds)
+        return solved.subject_to(rows @ directions, limits - rows @ start)
+
+
+def plain_controller(K: Array, order: int, discrete: bool) -> Controller:
+    """The controller whose parameters are the entries of `K`."""
+    return Controller(Pattern.of_entries(np.full(K.shape, np.nan), order, discrete), K.ravel(), K)
 
 
 def _eliminate(system: Array, sizes: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
@@ -143,7 +185,7 @@ def _eliminate(system: Array, sizes: Array) -> tuple[Array, Array, NDArray[np.bo
     pivots: dict[int, int] = {}
     waiting = np.ones(len(system), dtype=bool)
     while True:
-        system[abs(system) <= 1e-12 * sizes] = 0.0
+        system[abs(system) <= _CANCELLED * sizes] = 0.0
         open_part = abs(system[:, :count]) * waiting[:, None]
         if not open_part.any():
             break

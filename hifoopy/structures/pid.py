@@ -2,6 +2,9 @@
 
 A loop has the states  dxi = y  and  dxf = N (y − xf), and the output  u = Kp y + Ki xi + g (y − xf), with
 N = 1/Tf and g = Kd/Tf. So K is affine in (Kp, Ki, g, N). In discrete time both states take Euler steps.
+
+Loops that share a signal share an integrator, since two that drift apart unseen could not be stabilised. One at a
+control has  dxi = Σ Ki y  and adds xi to u.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,18 +12,24 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse.csgraph
 
 from hifoopy._arrays import Array, real_number
+from hifoopy.structures.part import Part, gain_shape
 from hifoopy.structures.pattern import Pattern
-from hifoopy.systems.plant import Plant
+from hifoopy.structures.structure import Controller
+from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.signals import controls, measurements, positions
 
 _GAINS = {"P": ("Kp",), "PI": ("Kp", "Ki"), "PD": ("Kp", "Kd", "Tf"), "PID": ("Kp", "Ki", "Kd", "Tf")}
+_TERMS = {"Kp": "Kp", "Ki": "Ki/s", "Kd": "Kd s/(Tf s + 1)"}
+_SHORTEST_FILTER = 0.505  # in sampling periods: the Euler step of the filter is stable only above a half
+_INTEGRATING = 1e-7  # a pole this much slower than the fastest is an integrator, and no candidate for the filter
 _LONGEST_FILTER = 1e12  # keeps N away from zero, where Kd = g/N has no value
 
 
 @dataclass(frozen=True, eq=False)
-class PID:
+class PID(Part):
     """u = (Kp + Ki/s + Kd s/(Tf s + 1)) y on each loop; `result.gains` has the gains by name.
 
     The feedback is positive, so y should be an error r − y; otherwise the gains come out negative.
@@ -60,105 +69,148 @@ class PID:
                 raise ValueError(f"A {self.kind} controller has no {name!r}; it has {', '.join(_GAINS[self.kind])}.")
             _range(self, name)
 
-
-def pid_order(pid: PID, plant: Plant) -> int:
-    """The number of states in all loops."""
-    return len(_loops(pid, plant)) * (len(pid.kind) - 1)
-
-
-def pid_pattern(pid: PID, plant: Plant) -> Pattern:
-    """The pattern with the parameters (Kp, Ki, g, N) of one loop after another, less those that `pid` fixes."""
-    pattern, names = _unbounded(pid, plant), _GAINS[pid.kind]
-    unit, rows, limits = np.eye(pattern.size), [], []
-    filters = np.full(pattern.offset.shape, np.nan)
-    for i, name in enumerate(names * len(_loops(pid, plant))):
-        lower, upper = _range(pid, name)
-        if name == "Tf":
-            # The Euler step of the filter is stable only if Tf > dt/2.
-            shortest = max(lower, 0.505 * plant.dt, 1e-300)
-            lower, upper = 1 / min(upper, _LONGEST_FILTER), 1 / shortest if shortest > 1e-300 else np.inf
-            if pid.Tf is not None:
-                if pid.Tf < 0.505 * plant.dt:
-                    raise ValueError(f"Tf must be more than half the sampling period, {plant.dt}; lengthen Tf.")
-                filters[(pattern.matrix[i] > 0).reshape(filters.shape)] = (plant.dt or 1.0) / pid.Tf
-        for sign, bound in ((1, upper), (-1, lower)):
-            if np.isfinite(bound):
-                rows.append(sign * (unit[i] - bound * unit[i + 1] if name == "Kd" else unit[i]))
-                limits.append(0.0 if name == "Kd" else sign * bound)
-    return pattern.subject_to(np.reshape(rows, (-1, pattern.size)), np.array(limits)).fixing(filters)
+    def family(self, plant: GeneralisedPlant, order: int) -> "PIDPattern":
+        pattern, names = _unbounded(self, plant, order), _GAINS[self.kind]
+        unit, rows, limits = np.eye(pattern.size), [], []
+        filters = np.full(pattern.shape, np.nan)
+        for i, name in enumerate(names * len(pattern.loops)):
+            lower, upper = _range(self, name)
+            if name == "Tf":
+                shortest = max(lower, _SHORTEST_FILTER * plant.dt)
+                lower, upper = 1 / min(upper, _LONGEST_FILTER), 1 / shortest if shortest > 1e-300 else np.inf
+                if self.Tf is not None:
+                    if self.Tf < _SHORTEST_FILTER * plant.dt:
+                        raise ValueError(f"Tf must be more than half the sampling period, {plant.dt}; lengthen Tf.")
+                    filters[(pattern.matrix[i] > 0).reshape(filters.shape)] = pattern.step / self.Tf
+            for sign, bound in ((1, upper), (-1, lower)):
+                if np.isfinite(bound):
+                    rows.append(sign * (unit[i] - bound * unit[i + 1] if name == "Kd" else unit[i]))
+                    limits.append(0.0 if name == "Kd" else sign * bound)
+        return pattern.subject_to(np.reshape(rows, (-1, pattern.size)), np.array(limits)).fixing(filters)
 
 
-def pid_gains(pid: PID, plant: Plant, K: Array) -> dict[str, Any]:
-    """The gains by name: floats for one loop, and arrays with an entry per loop for several."""
-    names = _GAINS[pid.kind]
-    gains = dict(zip(names, _unbounded(pid, plant).nearest(K).reshape(-1, len(names)).T, strict=True))
-    if "Tf" in gains:
-        gains["Tf"] = 1 / gains["Tf"] if pid.Tf is None else np.full(len(gains["Tf"]), float(pid.Tf))
-        gains["Kd"] = gains["Kd"] * gains["Tf"]
-    gains = {name: values.clip(*_range(pid, name)) for name, values in gains.items()}
-    return {name: float(values[0]) if len(values) == 1 else values for name, values in gains.items()}
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PIDPattern(Pattern):
+    """The parameters are (Kp, Ki, g, N) of one loop after another, less those that are fixed; `whole` has them all."""
+
+    pid: PID
+    whole: Pattern
+    loops: tuple[tuple[int, int], ...]
+    signals: tuple[str, ...]
+    step: float
+
+    @property
+    def title(self) -> str:
+        return f"{self.pid.kind} controller"
+
+    @property
+    def formula(self) -> str:
+        return " + ".join(_TERMS[name] for name in _GAINS[self.pid.kind] if name != "Tf")
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.signals
+
+    def named(self, controller: Controller) -> dict[str, Any]:
+        """Floats for one loop, and arrays with an entry per loop for several."""
+        pid, names = self.pid, _GAINS[self.pid.kind]
+        gains = dict(zip(names, self.whole.nearest(controller.K).reshape(-1, len(names)).T, strict=True))
+        if "Tf" in gains:
+            gains["Tf"] = 1 / gains["Tf"] if pid.Tf is None else np.full(len(gains["Tf"]), float(pid.Tf))
+            gains["Kd"] = gains["Kd"] * gains["Tf"]
+        gains = {name: values.clip(*_range(pid, name)) for name, values in gains.items()}
+        return {name: float(values[0]) if len(values) == 1 else values for name, values in gains.items()}
+
+    def from_named(self, gains: dict[str, Any]) -> Controller:
+        theta = np.column_stack([gains[name] for name in _GAINS[self.pid.kind]]).astype(float)
+        if "D" in self.pid.kind:
+            theta[:, -2:] = np.column_stack([theta[:, -2], np.ones(len(theta))]) / theta[:, -1:]
+        return self.whole.at(theta.ravel()).within(self)
+
+    def draw(self, rng: np.random.Generator, frequency: float, natural: Array, spread: float) -> Array:
+        noise = (spread * natural * rng.standard_normal(self.size)) @ self.matrix
+        theta = self.whole.nearest(self.offset + noise.reshape(self.shape)).reshape(len(self.loops), -1)
+        if "D" in self.pid.kind:
+            rates = frequency * np.exp(rng.uniform(-1, 1, len(theta)))
+            theta[:, -1] = np.minimum(rates, 1.0) / self.step if self.discrete else rates
+        return self.nearest(self.whole.gain(theta.ravel()))
+
+    def fit(self, controller: Controller) -> Array:
+        """The PID whose response fits best. A PID in other coordinates is found exactly."""
+        K, order, whole, pid = controller.K, controller.structure.order, self.whole, self.pid
+        if K.shape == self.shape and np.allclose(whole.gain(whole.nearest(K)), K, rtol=1e-12, atol=0):
+            return self.nearest(K)
+        # With s = (z − 1)/dt, a discrete PID has the response of a continuous one.
+        A, B = (K[:order, :order] - self.discrete * np.eye(order)) / self.step, K[:order, order:] / self.step
+        speeds = abs(np.linalg.eigvals(A))
+        cutoffs = speeds[speeds > _INTEGRATING * speeds.max(initial=0.0)].tolist() or [1 / self.step]
+        s = (0.1 + 1j) * np.geomspace(1e-3 * min(cutoffs), max(cutoffs), 30)  # off the axis, clear of resonances
+        states = np.linalg.solve(s[:, None, None] * np.eye(order) - A, B[None])
+        responses, theta = K[order:, :order] @ states + K[order:, order:], []
+        for control, measurement in self.loops:
+            response, fits = responses[:, control, measurement], []
+            weights = 1 / (abs(response) + 1e-9 * abs(response).max() + 1e-300)
+            for N in cutoffs if pid.Tf is None else [1 / pid.Tf]:
+                shapes = {"P": s**0, "I": 1 / s, "D": s / (s + N)}
+                rows = np.column_stack([*(shapes[letter] for letter in pid.kind), response]) * weights[:, None]
+                rows = np.concatenate([rows.real, rows.imag])
+                gains = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+                fits.append((np.linalg.norm(rows @ np.append(gains, -1)), [*gains, *[N] * ("D" in pid.kind)]))
+            theta += min(fits)[1]
+        return self.nearest(whole.gain(np.array(theta)))
 
 
-def pid_gain(pid: PID, plant: Plant, gains: Array) -> Array:
-    """K from the named gains of each loop in turn, in the order of `pid_gains`. It heeds no bound."""
-    theta = gains.reshape(-1, len(_GAINS[pid.kind])).copy()
-    if "D" in pid.kind:
-        theta[:, -2:] = np.column_stack([theta[:, -2], np.ones(len(theta))]) / theta[:, -1:]
-    return _unbounded(pid, plant).gain(theta.ravel())
-
-
-def pid_like(pid: PID, plant: Plant, K: Array) -> Array:
-    """The PID whose response fits that of any controller `K` best. A PID in other coordinates is found exactly."""
-    pattern, order = _unbounded(pid, plant), len(K) - plant.ncon
-    if K.shape == pattern.offset.shape and np.allclose(pattern.gain(pattern.nearest(K)), K, rtol=1e-12, atol=0):
-        return K
-    # With s = (z − 1)/dt, a discrete PID has the response of a continuous one.
-    step = float(plant.dt or 1.0)
-    A, B = (K[:order, :order] - plant.discrete * np.eye(order)) / step, K[:order, order:] / step
-    speeds = abs(np.linalg.eigvals(A))
-    cutoffs = speeds[speeds > 1e-7 * speeds.max(initial=0.0)].tolist() or [1 / step]
-    s = (0.1 + 1j) * np.geomspace(1e-3 * min(cutoffs), max(cutoffs), 30)
-    responses = K[order:, :order] @ np.linalg.solve(s[:, None, None] * np.eye(order) - A, B[None]) + K[order:, order:]
-    theta = []
-    for control, measurement in _loops(pid, plant):
-        response, fits = responses[:, control, measurement], []
-        weights = 1 / (abs(response) + 1e-9 * abs(response).max() + 1e-300)
-        for N in cutoffs if pid.Tf is None else [1 / pid.Tf]:
-            shapes = {"P": s**0, "I": 1 / s, "D": s / (s + N)}
-            rows = np.column_stack([*(shapes[letter] for letter in pid.kind), response]) * weights[:, None]
-            rows = np.concatenate([rows.real, rows.imag])
-            gains = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
-            fits.append((np.linalg.norm(rows @ np.append(gains, -1)), [*gains, *[N] * ("D" in pid.kind)]))
-        theta += min(fits)[1]
-    return pattern.gain(np.array(theta))
-
-
-def _unbounded(pid: PID, plant: Plant) -> Pattern:
-    order, step = pid_order(pid, plant), float(plant.dt or 1.0)
-    offset = np.zeros((order + plant.ncon, order + plant.nmeas))
+def _unbounded(pid: PID, plant: GeneralisedPlant, asked: int) -> PIDPattern:
+    loops, step = _loops(pid, plant), float(plant.dt or 1.0)
+    integrators = _integrators(loops)
+    # A saved result may hold an integrator for each loop, and its order tells so.
+    if asked == len(loops) * (len(pid.kind) - 1):
+        integrators = [("loop", i) for i in range(len(loops))]
+    order = ("I" in pid.kind) * len(set(integrators)) + ("D" in pid.kind) * len(loops)
+    offset = np.zeros(gain_shape(plant, order))
     offset[:order, :order] = plant.discrete * np.eye(order)
     unit = np.eye(2 + plant.ncon + plant.nmeas)
     frequency = unit[1] - np.log(step) * unit[0]  # in discrete time, frequencies are per sample
     parameters: list[tuple[dict[tuple[int, int], float], Array]] = []
-    states = iter(range(order))
-    for control, measurement in _loops(pid, plant):
+    states: dict[tuple[str, int], int] = {}
+    for i, ((control, measurement), integrator) in enumerate(zip(loops, integrators, strict=True)):
         u, y, gain = order + control, order + measurement, unit[2 + control] + unit[2 + plant.ncon + measurement]
         parameters.append(({(u, y): 1}, gain))
         if "I" in pid.kind:
-            x = next(states)
-            offset[x, y] = step
-            parameters.append(({(u, x): 1}, gain + frequency))
+            x = states.setdefault(integrator, len(states))
+            if integrator[0] == "control":
+                offset[u, x] = 1.0
+                parameters.append(({(x, y): step}, gain + frequency))
+            else:
+                offset[x, y] = step
+                parameters.append(({(u, x): 1}, gain + frequency))
         if "D" in pid.kind:
-            x = next(states)
+            x = states.setdefault(("filter", i), len(states))
             parameters += [({(u, y): 1, (u, x): -1}, gain), ({(x, y): step, (x, x): -step}, frequency)]
     basis = np.zeros((len(parameters), *offset.shape))
     for matrix, (entries, _) in zip(basis, parameters, strict=True):
         for place, entry in entries.items():
             matrix[place] = entry
-    return Pattern.spanned(offset, basis.reshape(len(basis), -1), np.array([size for _, size in parameters]))
+    span = order, plant.discrete, offset, basis.reshape(len(basis), -1), np.array([size for _, size in parameters])
+    signals = tuple(f"{measurements(plant)[j]} to {controls(plant)[i]}" for i, j in loops)
+    return PIDPattern.spanned(
+        *span, pid=pid, whole=Pattern.spanned(*span), loops=tuple(loops), signals=signals, step=step
+    )
 
 
-def _loops(pid: PID, plant: Plant) -> list[tuple[int, int]]:
+def _integrators(loops: list[tuple[int, int]]) -> list[tuple[str, int]]:
+    """The signal at which each loop integrates, so that the fewest serve them all (König's vertex cover)."""
+    graph = scipy.sparse.csr_array((np.ones(len(loops)), np.array(loops, np.int32).T))
+    partners = scipy.sparse.csgraph.maximum_bipartite_matching(graph, perm_type="row")
+    # A measurement that is left over hands its loops to their controls, which frees the partners of those in turn.
+    at_controls: set[int] = set()
+    while more := {u for u, y in loops if partners[y] < 0 or partners[y] in at_controls} - at_controls:
+        at_controls |= more
+    spare = [partners[y] < 0 or partners[y] in at_controls for _, y in loops]
+    return [("control", u) if own else ("measurement", y) for (u, y), own in zip(loops, spare, strict=True)]
+
+
+def _loops(pid: PID, plant: GeneralisedPlant) -> list[tuple[int, int]]:
     if pid.loops is None:
         if plant.ncon != plant.nmeas:
             raise ValueError("The plant has unequal numbers of controls and measurements; pair them in PID(loops=).")

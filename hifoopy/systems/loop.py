@@ -1,9 +1,13 @@
 """Closing the loop. Every controller is a static gain on a plant that is augmented with its states."""
 
+from typing import Any
+
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from hifoopy._arrays import Array, dense
+from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.plant import Plant
 
 # Beyond this amplification by (I − D22 Dk)⁻¹, the algebraic loop counts as ill posed.
@@ -30,6 +34,16 @@ class Loop:
             self.right + self.D22 @ K @ self.right,
         )
 
+    def pull(self, gradients: Array) -> Array:
+        """Gradients along the factors of the last `close`, as gradients with respect to K."""
+        return gradients
+
+    def cleaned(self, K: Array) -> Array:
+        """The matrix, with exact zeros where the controller cancels the feedthrough, as a finite H2 norm needs."""
+        system = self.close(K)[0]
+        system[self.n :, self.n :][self.cancelled(K)] = 0.0
+        return system
+
     def cancelled(self, K: Array) -> NDArray[np.bool_]:
         """Which entries of the closed loop's feedthrough are zero to rounding."""
         (system, left, right), n = self.close(K), self.n
@@ -54,7 +68,21 @@ def system_loop(plant: Plant, order: int, performance: bool = True) -> Loop:
     return Loop(base, left, right, total, padded_feedthrough(plant, order))
 
 
-def controller_loop(plant: Plant, order: int) -> Loop:
+def sparse_loop(plant: Plant, order: int, performance: bool) -> tuple[Any, Array, Array]:
+    """`base`, `left` and `right` of `system_loop`, with a sparse `base`."""
+    w, z = slice(plant.ndist * performance), slice(plant.nperf * performance)
+    A, B1, C1, D11 = map(scipy.sparse.csr_array, (plant.A, plant.B1[:, w], plant.C1[z], plant.D11[z, w]))
+    states = scipy.sparse.csr_array((order, order))
+    base = scipy.sparse.block_array([[A, None, B1], [None, states, None], [C1, None, D11]], format="csr")
+    n, total = plant.nstates, plant.nstates + order
+    left, right = np.zeros((base.shape[0], order + plant.ncon)), np.zeros((order + plant.nmeas, base.shape[1]))
+    left[:n, order:], left[total:, order:] = dense(plant.B), dense(plant.D12)[z]
+    right[order:, :n], right[order:, total:] = dense(plant.C), dense(plant.D21)[:, w]
+    left[n:total, :order] = right[:order, n:total] = np.eye(order)
+    return base, left, right
+
+
+def controller_loop(plant: GeneralisedPlant, order: int) -> Loop:
     """Ak alone, as if it were a loop."""
     return Loop(np.zeros((order, order)), np.eye(order, order + plant.ncon), np.eye(order + plant.nmeas, order), order)
 

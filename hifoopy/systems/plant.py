@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from hifoopy._arrays import Array, dense, real_array, real_number, whole_number
+from hifoopy.systems.generalised import GeneralisedPlant, Wiring
 from hifoopy.systems.python_control import as_statespace
 
 # What the rows and the columns of each block count.
@@ -25,7 +26,7 @@ BLOCKS = {
 _MEANING = {"x": "state", "u": "control", "y": "measurement", "w": "disturbance", "z": "performance output"}
 
 
-class Plant:
+class Plant(GeneralisedPlant):
     """A linear plant with controls u, measurements y, disturbances w and performance outputs z.
 
     ::
@@ -113,10 +114,25 @@ class Plant:
         sys = as_statespace("sys", sys)
         return split_system(sys.A, sys.B, sys.C, sys.D, nmeas, ncon, sys.dt, sys.input_labels, sys.output_labels)
 
-    @property
-    def discrete(self) -> bool:
-        """Whether the plant runs in discrete time."""
-        return bool(self.dt)
+    def changed(self, **changes: Any) -> "Plant":
+        """A plant like this one, but for the arguments given."""
+        own: dict[str, Any] = {"dt": self.dt, "inputs": self.inputs, "outputs": self.outputs}
+        return Plant(**blocks_of(self) | own | changes)
+
+    def picked(self, w: Sequence[int], z: Sequence[int]) -> "Plant":
+        w, z = list(w), list(z)
+        return self.changed(
+            B1=self.B1[:, w], C1=self.C1[z], D11=self.D11[z][:, w], D12=self.D12[z], D21=self.D21[:, w],
+            inputs=[*(self.inputs[i] for i in w), *self.inputs[self.ndist :]],
+            outputs=[*(self.outputs[i] for i in z), *self.outputs[self.nperf :]],
+        )  # fmt: skip
+
+    def rewired(self, wiring: Wiring) -> "Plant":
+        B, C = np.hstack([dense(self.B1), dense(self.B)]), np.vstack([dense(self.C1), dense(self.C)])
+        D = np.block([[dense(self.D11), dense(self.D12)], [dense(self.D21), dense(self.D22)]])
+        B, C, D = B @ wiring.into, wiring.out_of @ C, wiring.out_of @ D @ wiring.into + wiring.direct
+        blocks = _split(B, C, D, len(C) - wiring.nmeas, B.shape[1] - wiring.ncon)
+        return self.changed(**blocks, inputs=wiring.inputs, outputs=wiring.outputs)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Plant cannot be changed; build a new one with the {name} that you want.")
@@ -154,10 +170,13 @@ def split_system(
         raise ValueError(f"nmeas is {nmeas}, but the system has only {_count(C.shape[0], 'output')}; lower nmeas.")
     if nw < 0:
         raise ValueError(f"ncon is {ncon}, but the system has only {_count(B.shape[1], 'input')}; lower ncon.")
-    return Plant(
-        A, B[:, nw:], C[nz:], B[:, :nw], C[:nz], D[:nz, :nw], D[:nz, nw:], D[nz:, :nw], D[nz:, nw:], dt,
-        inputs=inputs, outputs=outputs,
-    )  # fmt: skip
+    return Plant(A, **_split(B, C, D, nz, nw), dt=dt, inputs=inputs, outputs=outputs)
+
+
+def _split(B: Any, C: Any, D: Any, nz: int, nw: int) -> dict[str, Any]:
+    """The blocks beside A, where the first `nz` outputs are z and the first `nw` inputs are w."""
+    blocks = B[:, nw:], C[nz:], B[:, :nw], C[:nz], D[:nz, :nw], D[:nz, nw:], D[nz:, :nw], D[nz:, nw:]
+    return dict(zip(list(BLOCKS)[1:], blocks, strict=True))
 
 
 def _read(name: str, block: Any) -> Any:
@@ -209,9 +228,26 @@ def _fit_together(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, int]
             shape = (size[rows], size[columns])
             # With a disturbance and an output for each state, a dense zero block would dwarf a sparse plant.
             blocks[name] = scipy.sparse.csr_array(shape) if sparse and name == "D11" else np.zeros(shape)
-        if isinstance(blocks[name], np.ndarray):
-            blocks[name].flags.writeable = False
+        _freeze(blocks[name])
     return blocks, size
+
+
+def _freeze(block: Any) -> None:
+    """Results and caches rely on a plant staying as it was."""
+    if scipy.sparse.issparse(block):
+        block.sum_duplicates()  # SciPy would do this in place later, when it can no longer write
+        block.__class__ = _FrozenSparse
+    for array in (block.data, block.indices, block.indptr) if scipy.sparse.issparse(block) else (block,):
+        array.flags.writeable = False
+
+
+class _FrozenSparse(scipy.sparse.csr_array):
+    """Setting a new entry makes fresh arrays, so read-only ones do not prevent it. Copies can be changed."""
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if not self.data.flags.writeable:
+            raise ValueError("A Plant cannot be changed; build a new one from a copy of this block.")
+        super().__setitem__(key, value)
 
 
 def _upright(name: str, vector: Array, size: dict[str, int]) -> Array:
@@ -238,7 +274,9 @@ def _names(argument: str, given: Sequence[str] | None, **counts: int) -> tuple[s
         return tuple(f"{signal}[{i}]" for signal, count in counts.items() for i in range(count))
     if isinstance(given, str) or not isinstance(given, Sequence) or not all(isinstance(name, str) for name in given):
         raise TypeError(f"{argument} must be a list of signal names.")
-    if len(given) != sum(counts.values()) or len(set(given)) != len(given):
+    # A signal may be both a performance output and a measurement, as the error of a loop is.
+    first = next(iter(counts.values()))
+    if len(given) != sum(counts.values()) or len({*given[:first]}) + len({*given[first:]}) != len(given):
         wanted = " and then ".join(_count(count, _MEANING[signal]) for signal, count in counts.items())
         raise ValueError(f"{argument} must name {wanted}, each once; got {list(given)}.")
     return tuple(given)

@@ -1,6 +1,11 @@
 """The door through which python-control systems come in. It is imported only when one does."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
+
+from hifoopy._arrays import Array
 
 
 def as_statespace(name: str, sys: Any) -> Any:
@@ -29,3 +34,17 @@ def as_statespace(name: str, sys: Any) -> Any:
     if expression.delays and not expression.dt:
         raise ValueError(f"{name} has a delay, but must be rational here; approximate it with to_control(pade=4).")
     return control.ss(*realise(expression, name=name).parts(), expression.dt, remove_useless_states=False)
+
+
+def named_statespace(system: Array, n: int, dt: float, inputs: Sequence[str], outputs: Sequence[str]) -> Any:
+    """`system` = [[A, B], [C, D]] as a `control.StateSpace` with these signal names."""
+    import control
+
+    if not (inputs and outputs):  # python-control cannot hold inputs without outputs, nor the reverse
+        system, inputs, outputs = system[:n, :n], (), ()
+        if n == 1:  # nor one state with neither, so that gets an idle pair
+            system, inputs, outputs = np.pad(system, (0, 1)), ("w[0]",), ("z[0]",)
+    # It also refuses a dot in a name.
+    inputs, outputs = ([name.replace(".", "_") for name in names] for names in (inputs, outputs))
+    A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n], system[n:, n:]
+    return control.ss(A, B, C, D, dt, inputs=inputs, outputs=outputs, remove_useless_states=False)

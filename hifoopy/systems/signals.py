@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from hifoopy.systems.plant import Plant
+from hifoopy.systems.generalised import GeneralisedPlant
 
 Signals = int | str | slice | Sequence[int | str]
 
@@ -22,26 +22,20 @@ def positions(argument: str, picked: Any, names: Sequence[str]) -> list[int]:
     return found
 
 
-def channel(plant: Plant, inputs: Any, outputs: Any) -> Plant:
-    """The plant with only these disturbances and performance outputs."""
+def channel(plant: GeneralisedPlant, inputs: Any, outputs: Any) -> Any:
+    """The plant of the same kind with only the disturbances and performance outputs that these pick."""
     if inputs is None and outputs is None:
         return plant
     w = positions("inputs", inputs, plant.inputs[: plant.ndist])
-    z = positions("outputs", outputs, plant.outputs[: plant.nperf])
-    return Plant(
-        plant.A, plant.B, plant.C, plant.B1[:, w], plant.C1[z], plant.D11[z][:, w], plant.D12[z], plant.D21[:, w],
-        plant.D22, plant.dt,
-        inputs=[*(plant.inputs[i] for i in w), *controls(plant)],
-        outputs=[*(plant.outputs[i] for i in z), *measurements(plant)],
-    )  # fmt: skip
+    return plant.picked(w, positions("outputs", outputs, plant.outputs[: plant.nperf]))
 
 
-def controls(plant: Plant) -> tuple[str, ...]:
+def controls(plant: GeneralisedPlant) -> tuple[str, ...]:
     """The names of u."""
     return plant.inputs[plant.ndist :]
 
 
-def measurements(plant: Plant) -> tuple[str, ...]:
+def measurements(plant: GeneralisedPlant) -> tuple[str, ...]:
     """The names of y."""
     return plant.outputs[plant.nperf :]
 

@@ -7,9 +7,9 @@ import scipy.sparse
 from large_plants import chain, changed, closed, hinf, rod, sampled_rod, spectral
 
 import hifoopy as hf
-from hifoopy.problem import sizes
+from hifoopy.measures import size_limit
 from hifoopy.search import refinement
-from hifoopy.surrogates.reduced import model
+from hifoopy.surrogates.reduced import model, surrogate
 
 ITERATIVE = {"stability": "iterative", "value": "iterative"}
 EXHAUSTIVE = {"stability": "exhaustive", "value": "exhaustive"}
@@ -17,10 +17,9 @@ EXHAUSTIVE = {"stability": "exhaustive", "value": "exhaustive"}
 
 @pytest.fixture(autouse=True, params=["dense", "sparse"])
 def checks(request, monkeypatch):
-    """Lowers the thresholds, so that plants small enough for a dense check take each path for large ones."""
-    monkeypatch.setattr(sizes, "MOST_DIRECT_STATES", 50)
+    """Lowers the threshold, so that plants small enough for a dense check take each path for large ones."""
     if request.param == "sparse":
-        monkeypatch.setattr(sizes, "MOST_DENSE_STATES", 50)
+        monkeypatch.setattr(size_limit, "MOST_DENSE_STATES", 50)
     return ITERATIVE if request.param == "sparse" else EXHAUSTIVE
 
 
@@ -38,7 +37,7 @@ def test_the_value_is_true_and_the_direct_search_cannot_improve_it(plant, checks
     assert "a model of" in result.message
     assert result.value == pytest.approx(hinf(plant, result.K), rel=1e-6)
     monkeypatch.undo()
-    monkeypatch.setattr(sizes, "MOST_DIRECT_STATES", 1000)
+    monkeypatch.setattr(surrogate, "MOST_DIRECT_STATES", 1000)
     assert result.value < 1.002 * design(plant, init=result, starts=1).value
 
 

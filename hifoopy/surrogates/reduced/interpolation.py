@@ -3,18 +3,41 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from hifoopy.goals.goal import Abscissa, Hinf, Radius
-from hifoopy.measures.sparse.resolvent import Resolvent, growths
-from hifoopy.measures.sparse.spectrum import eigenvectors
+from hifoopy.measures.sparse.resolvent import Resolvent, Updated, growths
+from hifoopy.measures.sparse.spectrum import Spectrum, eigenvectors
+from hifoopy.measures.spectrum import eigenvalues
 from hifoopy.problem.examination import Examination
+from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.surrogates.reduced.projection import Interpolant
+from hifoopy.systems.loop import system_loop
 from hifoopy.systems.plant import Plant
 
 _MOST_POLES, _MOST_FALSE_POLES = 6, 2
 _MOST_SIGNALS = 4
+
+
+class _Factored(SparseLoop):
+    """The same view of a loop that is small enough for dense work."""
+
+    def matrix(self, plant: Plant, performance: bool) -> Updated:
+        loop = system_loop(plant, self.controller.structure.order, performance)
+        return Updated(loop.base, loop.left, self.acting_gain() @ loop.right)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        A, discrete = self.matrix(self.plant, performance=False), self.plant.discrete
+        poles = eigenvalues(A.base + A.left @ A.right)
+        poles = poles[poles.imag >= 0]
+        return Spectrum(poles[np.argsort(-growths(poles, discrete))], float(np.abs(poles).max(initial=0.0)), discrete)
+
+
+def _view(examination: Examination, plant: Plant) -> SparseLoop:
+    loop = examination.loops[plant]
+    return loop if isinstance(loop, SparseLoop) else _Factored(plant, examination.controller)
 
 
 def interpolants_of(true: Examination, expected: Examination, plant: Plant, model: Plant) -> list[Interpolant]:
@@ -25,11 +48,13 @@ def interpolants_of(true: Examination, expected: Examination, plant: Plant, mode
 
 
 def _poles(true: Examination, expected: Examination, plant: Plant, model: Plant) -> Iterator[Interpolant]:
-    spectrum, modelled = true.spectrum(plant), expected.spectrum(model)
-    if spectrum is None or modelled is None:
+    loop = _view(true, plant)
+    try:
+        spectrum, modelled = loop.spectrum, _view(expected, model).spectrum
+    except np.linalg.LinAlgError:  # the examination has reported it
         return
-    A, heights = true.state_matrix(plant), growths(spectrum.poles, plant.discrete)
-    placed = any(isinstance(term.goal, Abscissa | Radius) for term in true.specification.terms if term.whole is plant)
+    A, heights = loop.matrix(plant, performance=False), growths(spectrum.poles, plant.discrete)
+    placed = any(goal.stabilises for goal in true.specification.goals_on(plant))
     line = min(heights[0] - 0.2 * abs(heights[0]), 0.0) if placed or not spectrum.stability[1] else 0.0
     for pole in spectrum.poles[heights >= line][:_MOST_POLES]:
         with contextlib.suppress(np.linalg.LinAlgError):
@@ -46,8 +71,8 @@ def _poles(true: Examination, expected: Examination, plant: Plant, model: Plant)
 def _peaks(true: Examination, expected: Examination, plant: Plant) -> Iterator[Interpolant]:
     readings = true.assessment.readings, expected.assessment.readings
     for term, reading, modelled in zip(true.specification.terms, *readings, strict=True):
-        if term.whole is plant and isinstance(term.goal, Hinf) and reading.cost < math.inf:
-            response = true.response(term)
+        if term.whole is plant and len(reading.frequencies) and reading.cost < math.inf:
+            response = _view(true, plant).response(term)
             frequencies = np.unique(np.concatenate([reading.frequencies, modelled.frequencies]))
             for omega in frequencies[np.concatenate([[-1.0], frequencies[:-1]]) < 0.999 * frequencies]:
                 with contextlib.suppress(np.linalg.LinAlgError):

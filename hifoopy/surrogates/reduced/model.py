@@ -8,8 +8,8 @@ import scipy.linalg
 import scipy.sparse
 
 from hifoopy._arrays import Array, dense
-from hifoopy.goals.goal import ControllerGoal, Norm
-from hifoopy.problem.sizes import sparse_plants
+from hifoopy.problem.examination import loop_kind
+from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import Specification
 from hifoopy.surrogates.reduced.balancing import Balancing
 from hifoopy.surrogates.reduced.krylov import KrylovSpace
@@ -31,14 +31,14 @@ class Model:
 
     def __init__(self, specification: Specification, plant: Plant) -> None:
         own = [term for term in specification.terms if term.whole is plant]
-        channels = list(dict.fromkeys(term.plant for term in own if isinstance(term.goal, Norm)))
-        self._slow = not all(isinstance(term.goal, Norm | ControllerGoal) for term in own)
+        channels = list(dict.fromkeys(term.channel for term in own if term.goal.measures_path))
+        self._slow = any(term.goal.stabilises for term in own)
         self._plant, self._count = plant, _FIRST_COUNT
         self._interpolants: list[Interpolant] = []
         self._ins = _side_by_side(plant.B, [each.B1 for each in channels])
         self._outs = _side_by_side(plant.C.T, [each.C1.T for each in channels]).T
         self._space: KrylovSpace | None = None
-        if plant in sparse_plants(specification):
+        if loop_kind(specification, plant) is SparseLoop:
             ins = _side_by_side(plant.B, [each.B1 for each in channels if each.ndist <= _FEW])
             outs = _side_by_side(plant.C.T, [each.C1.T for each in channels if each.nperf <= _FEW]).T
             self._space = KrylovSpace(plant.A, ins, outs, plant.discrete)
@@ -59,12 +59,13 @@ class Model:
             self._space.add(interpolants)
         self._projection = self._projected()
 
-    def of(self, plant: Plant) -> Plant:
-        """The model of the plant, or of one of its channels."""
+    def of(self, plant: Plant, compress: bool = True) -> Plant:
+        """The model of the plant, or of one of its channels. `compress` keeps the norms but not the signals."""
         projection = self._projection
         B, B1 = projection.of_inputs(plant.B), projection.of_inputs(plant.B1)
         C, C1 = plant.C @ projection.right, plant.C1 @ projection.right
-        B1, C1, D11, D12, D21 = _compressed(B1, C1, plant.D11, dense(plant.D12), dense(plant.D21))
+        blocks = B1, C1, plant.D11, dense(plant.D12), dense(plant.D21)
+        B1, C1, D11, D12, D21 = _compressed(*blocks) if compress else blocks
         return Plant(projection.of_matrix(plant.A), B, C, B1, C1, D11, D12, D21, dense(plant.D22), plant.dt)
 
     def _projected(self) -> Projection:

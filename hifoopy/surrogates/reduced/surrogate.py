@@ -1,108 +1,102 @@
-"""The small problem that the search solves in place of a large one."""
+"""Small models in place of large plants."""
 
 import contextlib
-import math
-from collections.abc import Sequence
-from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from hifoopy.goals.goal import Goal
+from hifoopy._arrays import dense
+from hifoopy.goals.goal import Term
+from hifoopy.measures.sparse.resolvent import growths
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import Examination
-from hifoopy.problem.sizes import modelled_plants
-from hifoopy.problem.specification import Requirement, Specification, Term
+from hifoopy.problem.specification import Specification
+from hifoopy.problem.status import DesignStatus
 from hifoopy.surrogates.reduced.interpolation import interpolants_of
 from hifoopy.surrogates.reduced.model import Model
+from hifoopy.surrogates.surrogate import Surrogate
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import MOST_DENSE_STATES
 
-_FIRST_SAFETY, _MOST_SAFETY = 1e-5, 1e-2
-_MOST_PASSES = 3
+MOST_DIRECT_STATES = 50  # beyond this, a search on a model is quicker, and so also gets further
+_MOST_PASSES = 3  # each adds states; a model that still has false peaks then is left to the next round
+_OVERSTATED = 1e-2  # a smaller error does not drive the search out of a basin
+_UNMOVED = 1e-8  # of a pole's size
 
 
-class ReducedSurrogate:
-    """A specification with models for its large plants, and with limits that allow for their errors.
+class ReducedSurrogate(Surrogate):
+    """`models` has the model of each plant that has one."""
 
-    Attributes
-    ----------
-    models : dict
-        The model of each plant that has one.
-    specification : Specification
-    target : float
-        The cost on the models that stands for the user's target.
-    """
+    def __init__(self, given: Specification, target: float, models: dict[Plant, Model]) -> None:
+        self.models = models
+        super().__init__(given, target)
 
-    def __init__(self, specification: Specification, target: float) -> None:
-        self._given, self._target, self._safety = specification, target, _FIRST_SAFETY
-        models = {plant: _model(specification, plant) for plant in modelled_plants(specification)}
-        self.models = {plant: model for plant, model in models.items() if model is not None}
-        self.specification = self._modelled()
-        self._aim([0.0] * len(specification.terms), 0.0)
+    @classmethod
+    def of(cls, given: Specification, target: float) -> Self | None:
+        models = {
+            plant: model
+            for plant in given.state_space
+            if plant.nstates > MOST_DIRECT_STATES and all(goal.reducible for goal in given.goals_on(plant))
+            if (model := _model(given, plant)) is not None
+        }
+        return cls(given, target, models) if models else None
 
-    def refine(self, true: Examination) -> None:
-        """Learn from a controller that the models were wrong about."""
-        expected = Examination(self.specification, true.K)
+    def modelled(self) -> Specification:
+        models = self.models
+        new = {plant: [models[plant].of(plant) if plant in models else plant] for plant in self.given.all_plants}
+
+        def reduced(term: Term) -> list[Term]:
+            if term.whole not in models:
+                return [term]
+            whole = new[term.whole][0]
+            same = term.channel is term.whole and term.weight is None
+            channel = whole if same else models[term.whole].of(term.channel, compress=term.weight is None)
+            return [Term(term.goal, whole, channel, term.weight)]
+
+        return self.given.with_terms(new, reduced)
+
+    def learn(self, true: Examination) -> None:
+        expected = Examination(self.specification, true.controller)
         for _ in range(_MOST_PASSES):
-            smaller = dict(zip(self._given.all_plants, self.specification.all_plants, strict=True))
+            smaller = dict(zip(self.given.all_plants, expected.specification.all_plants, strict=True))
             for plant, model in self.models.items():
-                with contextlib.suppress(np.linalg.LinAlgError):
+                with contextlib.suppress(np.linalg.LinAlgError):  # the model stays as it was, and is checked again
                     model.refine(interpolants_of(true, expected, plant, smaller[plant]))
-            self.specification = self._modelled()
-            expected = Examination(self.specification, true.K)
+            expected = Examination(self.modelled(), true.controller)
             # New states can bring false poles or peaks, which would drive the search away from a good controller.
             if not _overstates(expected.assessment, true.assessment):
                 break
-        errors = [_error(*pair) for pair in zip(true.assessment.values, expected.assessment.values, strict=True)]
-        self._aim(errors, _error(true.assessment.value, expected.assessment.value))
 
-    def be_safer(self) -> None:
-        """From the next refinement on, aim further inside the limits."""
-        self._safety = min(4 * self._safety, _MOST_SAFETY)
-
-    def _modelled(self) -> Specification:
-        given, models = self._given, self.models
-        wholes = {term.plant: term.whole for term in given.terms} | {plant: plant for plant in given.all_plants}
-        new = {plant: models[whole].of(plant) if whole in models else plant for plant, whole in wholes.items()}
-
-        def terms(old: Sequence[Term]) -> tuple[Term, ...]:
-            return tuple(Term(term.goal, new[term.plant], new[term.whole]) for term in old)
-
-        return replace(
-            given,
-            plants=tuple(new[plant] for plant in given.plants),
-            objective=terms(given.objective),
-            requirements=tuple(Requirement(terms(each.terms), each.limit) for each in given.requirements),
-        )
-
-    def _aim(self, errors: Sequence[float], error_of_value: float) -> None:
-        """Move the limits and the target by how much the models still understate each term, and a little more."""
-        first, requirements = len(self._given.objective), []
-        for given, modelled in zip(self._given.requirements, self.specification.requirements, strict=True):
-            own, first = errors[first : first + len(given.terms)], first + len(given.terms)
-            exact = given.goal.maximised or all(
-                a.plant is b.plant for a, b in zip(given.terms, modelled.terms, strict=True)
+    def note(self, best: Assessment, predicted: Assessment, status: DesignStatus) -> str:
+        sizes = [model.nstates for model in self.models.values()]
+        models = f"a model of {sizes[0]} states" if len(sizes) == 1 else f"models of up to {max(sizes)} states"
+        note = f"The search used {models}; every value is that of the plant as given."
+        if status is DesignStatus.BUDGET and predicted.acceptable and not best.acceptable:
+            return (
+                f"{note} Gains that suited the model kept failing on the plant; max_gain may keep them where they "
+                "agree."
             )
-            limit = given.limit if exact else self._inside(given.goal, given.limit, max(own))
-            requirements.append(Requirement(modelled.terms, limit))
-        self.specification = replace(self.specification, requirements=tuple(requirements))
-        goals = [term.goal for term in self._given.objective]
-        self.target = self._inside(goals[0], self._target, error_of_value) if goals else self._target
+        if not best.stable and status in (DesignStatus.CONVERGED, DesignStatus.STALLED, DesignStatus.BUDGET):
+            return f"{note} {_unmoved_pole(best, self.specification)}".strip()
+        return note
 
-    def _inside(self, goal: Goal, limit: float, error: float) -> float:
-        if math.isinf(limit):
-            return limit
-        aim = limit - error - self._safety * abs(limit - goal.weight * bool(goal.discrete))
-        return max(aim, 0.01 * limit) if goal.needs_stability else aim
+
+def _unmoved_pole(assessment: Assessment, small: Specification) -> str:
+    """A word on an unstable pole of a plant that is just as unstable in the best loop. The models keep all such."""
+    for plant in small.stabilised:
+        poles = np.linalg.eigvals(dense(plant.A))
+        distances = np.abs(growths(poles, plant.discrete) + plant.discrete - assessment.spectral)
+        for pole in poles[distances <= _UNMOVED * np.abs(poles)]:
+            place = f"{pole.real:.6g}" + f" ± {abs(pole.imag):.6g}j" * bool(pole.imag)
+            return f"The plant's pole at {place} has not moved, so it may be uncontrollable or unobservable."
+    return ""
 
 
 def _overstates(expected: Assessment, true: Assessment) -> bool:
-    pairs = zip(expected.values, true.values, strict=True)
-    return true.stable > expected.stable or any(high > low + 1e-2 * abs(low) for high, low in pairs)
-
-
-def _error(true: float, predicted: float) -> float:
-    return true - predicted if math.isfinite(true) and math.isfinite(predicted) else 0.0
+    pairs = zip(expected.readings, true.readings, strict=True)
+    return true.stable > expected.stable or any(
+        high.cost > low.cost + _OVERSTATED * abs(low.cost) for high, low in pairs
+    )
 
 
 def _model(specification: Specification, plant: Plant) -> Model | None:

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from hifoopy._arrays import Array
-from hifoopy.measures.spectrum import eigenvalues
 from hifoopy.systems.loop import Loop
 
 _RAY = complex(math.cos(1.2), math.sin(1.2))  # responses are read off the axis, clear of resonances
@@ -72,7 +71,7 @@ class Scales:
 
 
 def _speeds(A: Array, discrete: bool) -> Array:
-    poles = eigenvalues(A)
+    poles = np.linalg.eigvals(A).astype(complex)
     speeds: Array = np.minimum(abs(np.log(poles + 1e-300)), 2.0) if discrete else np.abs(poles)
     # Rounding moves a chain of integrators off the origin by a root of the unit roundoff.
     return speeds[

@@ -1,0 +1,62 @@
+"""One plant under one controller: the questions that a full check puts to any kind of plant."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from hifoopy.goals.evaluator import Reading
+from hifoopy.goals.goal import Goal, Term
+from hifoopy.structures.structure import Controller
+from hifoopy.systems.generalised import GeneralisedPlant
+
+
+class Stability(NamedTuple):
+    """The spectral abscissa or radius of a loop, whether it is stable, and a sentence if that is in doubt."""
+
+    spectral: float
+    stable: bool
+    doubt: str = ""
+
+
+class ClosedLoop:
+    """One plant, as given, under one controller. Each kind of plant has a subclass, listed in `problem.examination`.
+
+    Beside `stability`, a subclass has a method for each question that it can answer, and `Goal.asks` names the one
+    that a goal needs. `Goal.read` calls it, by default as ``question(term, hint) -> Reading``, where `hint` is the
+    reading of a like loop. A goal whose question has no method is refused before the search begins.
+    """
+
+    subject: ClassVar[str]  # such plants, in words
+    how: ClassVar[str] = "exhaustive"  # for `Result.checks`
+    caveat: ClassVar[str] = ""  # what a check of that kind leaves open, for the report
+
+    def __init__(self, plant: Any, controller: Controller) -> None:
+        self.plant, self.controller = plant, controller
+
+    @classmethod
+    def serves(cls, plant: GeneralisedPlant, goals: Sequence[Goal]) -> bool:
+        """Whether this is the class for `plant`, which is measured by `goals`."""
+        raise NotImplementedError
+
+    @classmethod
+    def answers(cls, goal: Goal) -> bool:
+        """Whether it can measure `goal`."""
+        return goal.asks is None or hasattr(cls, goal.asks)
+
+    def stability(self) -> Stability:
+        """Whether the loop is stable."""
+        raise NotImplementedError
+
+    def read(self, term: Term, hint: Reading) -> Reading:
+        """The cost of `term` in full. If its goal needs stability, the loop is known to have it."""
+        if term.goal.asks is None:
+            return term.evaluator(self.controller.structure.order).check(self.controller)
+        return term.goal.read(term, self, hint)
+
+    def spectral(self, term: Term, hint: Reading) -> Reading:
+        """The spectral abscissa or radius."""
+        stability = self.stability()
+        return Reading(stability.spectral, doubt=stability.doubt)
+
+    def system(self, term: Term, dt: float) -> Any:
+        """The weighted path of `term` for the user, as a python-control system if one can hold it."""
+        raise NotImplementedError

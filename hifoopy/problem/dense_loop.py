@@ -1,0 +1,41 @@
+"""The full check of a loop that has dense matrices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hifoopy.goals.closed_loop import ClosedLoop, Stability
+from hifoopy.goals.evaluator import Reading
+from hifoopy.goals.goal import Goal, Term
+from hifoopy.measures.size_limit import require_dense_size
+from hifoopy.measures.spectrum import stability
+from hifoopy.systems.generalised import GeneralisedPlant
+from hifoopy.systems.loop import system_loop
+from hifoopy.systems.plant import Plant
+from hifoopy.systems.python_control import named_statespace
+
+
+class DenseLoop(ClosedLoop):
+    """Every goal has an evaluator of its own for such a loop."""
+
+    subject = "a plant in state space"
+
+    @classmethod
+    def serves(cls, plant: GeneralisedPlant, goals: Sequence[Goal]) -> bool:
+        return isinstance(plant, Plant)
+
+    @classmethod
+    def answers(cls, goal: Goal) -> bool:
+        return True
+
+    def stability(self) -> Stability:
+        loop = system_loop(self.plant, self.controller.structure.order, performance=False)
+        return Stability(*stability(loop.close(self.controller.K)[0], self.plant.discrete))
+
+    def read(self, term: Term, hint: Reading) -> Reading:
+        return term.evaluator(self.controller.structure.order).check(self.controller)
+
+    def system(self, term: Term, dt: float) -> Any:
+        advice = "A python-control system is dense; close the loop with result.K and sparse matrices, or use check."
+        require_dense_size("The plant", self.plant.nstates, advice)
+        loop = term.loop(self.controller.structure.order)
+        return named_statespace(loop.cleaned(self.controller.K), loop.n, dt, *term.signals)
