@@ -101,6 +101,11 @@ class Hybrid(Preset):
         """That of the phase that certifies."""
         return getattr(self.then, "tol", None)
 
+    @property
+    def without_escape(self) -> Self:
+        """The two phases alone."""
+        return replace(self, escape=None)
+
     def with_tol(self, tol: float) -> Self:
         """The same phases, each with another tolerance."""
         phases: dict[str, Any] = {name: getattr(self, name) for name in ("first", "then", "escape")}

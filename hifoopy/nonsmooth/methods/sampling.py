@@ -25,6 +25,7 @@ from hifoopy.nonsmooth.status import Status
 
 _DIRECTIONS = ("plain", "normalised", "trust-region")
 _ROUNDING = 1 + 1e-9  # five tenths of 0.1 must count as 1e-6
+_LAST_RADIUS = 0.3  # as a share of the tolerance; the lowest sample is rarely two radii from the iterate
 _LONG_RUN = 100  # full steps in a row, after which the function may have no minimum
 
 
@@ -247,15 +248,16 @@ class _Sampling:
         return None
 
     def _with_room(self, radius: float) -> float:
-        """The last radius is half of the tolerance, which must also cover the way to the lowest sample."""
+        """The last radius is a share of the tolerance, which must also cover the way to the lowest sample."""
         is_last = radius <= self.radius_tol and self.settings.radius_factor < 1
-        return min(radius, 0.5 * self.radius_tol / _ROUNDING**2) if is_last else radius
+        return min(radius, _LAST_RADIUS * self.radius_tol) if is_last else radius
 
     def _finish(self) -> Status | None:
         """Converged, unless a sample has found a lower point that the certificate does not cover."""
         self.run.prefer(self.point, self.merit.penalty)
         best = self.run.best
-        if np.linalg.norm(best.x - self.point.x) <= _ROUNDING * self.radius:
+        room = self.radius_tol / _ROUNDING - self.radius if self.settings.radius_factor < 1 else self.radius_tol
+        if np.linalg.norm(best.x - self.point.x) <= room:
             return Status.CONVERGED
         self.point = best
         return None

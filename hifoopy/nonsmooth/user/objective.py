@@ -1,6 +1,7 @@
 """The user's function, checked and counted, as the methods see it."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from hifoopy.nonsmooth.user.differences import SCHEMES, Differences
 from hifoopy.nonsmooth.user.fence import Fence
 from hifoopy.nonsmooth.user.layout import Layout
 from hifoopy.nonsmooth.user.units import Units
+
+_REMEMBERED = 100  # points outside the domain: more than a failed line search and a round of samples make
 
 
 @dataclass(frozen=True)
@@ -88,8 +91,8 @@ class Objective:
     ----------
     differences : Differences or None
         None if the user gives the gradient.
-    outside : tuple or None
-        The latest point at which `fun` was inf or NaN, and that value.
+    outside : deque
+        The latest points at which `fun` was inf or NaN, each with that value.
     """
 
     run: Run
@@ -105,7 +108,7 @@ class Objective:
     ) -> None:
         self.user, self.units, self.workers, self.convert, self.fence = user, units, workers, convert, fence
         self.box, self.njev = box, 0
-        self.outside: tuple[Array, float] | None = None
+        self.outside: deque[tuple[Array, float]] = deque(maxlen=_REMEMBERED)
         scheme = user.jac if user.reduction is None else None
         estimated = not user.has_gradient or user.reduction is not None
         self.differences = Differences("fun", scheme, self._values_at, self._complex_at, box) if estimated else None
@@ -150,7 +153,7 @@ class Objective:
         if self.user.reduction is not None:
             return VectorEvaluation(x, values, self.user.reduction)
         if not values[0] < math.inf:
-            self.outside = x, float(values[0])
+            self.outside.append((x, float(values[0])))
         if gradients is not None and self.convert is None:
             return Evaluation(x, values, self._gradients(x, values, gradients))
         return Evaluation(x, values, partial(self._gradients, x, values, gradients))

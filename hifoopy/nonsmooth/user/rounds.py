@@ -12,7 +12,7 @@ from hifoopy.nonsmooth.driver import Iterates, Limits, Method, Phase, Run
 from hifoopy.nonsmooth.problem import Box, Point, Problem
 from hifoopy.nonsmooth.status import Status
 from hifoopy.nonsmooth.user.constraints import Constraint, Constraints
-from hifoopy.nonsmooth.user.edge import Edge, anchor_near
+from hifoopy.nonsmooth.user.edge import Edge, centre_near
 from hifoopy.nonsmooth.user.fence import Fence
 from hifoopy.nonsmooth.user.manifold import Manifold
 from hifoopy.nonsmooth.user.objective import Objective, UserFunction
@@ -118,9 +118,11 @@ class Round:
             run.limits = replace(run.limits, target=self._target)
             if run.best.f <= self._target and run.best.violation <= run.problem.feasibility_tol:
                 return Status.TARGET
+        method = self.task.method
         if self.edge is not None:
             point = self._watch_edge(self.edge, run.best)
-        iterates, due, phases = self.task.method.iterate(run, point), _FIRST_REVIEW + 20 * len(point.x), 1
+            method = getattr(method, "without_escape", method)  # wide samples of the edge would cost too much
+        iterates, due, phases = method.iterate(run, point), _FIRST_REVIEW + 20 * len(point.x), 1
         while True:
             self._note(point)
             try:
@@ -169,34 +171,42 @@ class Round:
         """Look for a better plan, and say whether there is one."""
         if not self.plan.may_change:
             return False
-        best, outside = self.run.best, self.objective.outside
+        best = self.run.best
         assert self.origin is not None
-        if ended is not Status.CONVERGED and self.edge is None and outside and self._is_at_edge(best, outside[0]):
-            self.met_nan = math.isnan(outside[1])
-            anchor = anchor_near(self._is_inside, best.x, self._sum / self._visits)
-            self.next_plan = Plan(self.units, self._clip(anchor) * self.units.x)
-        elif (units := self._better_units(best, abs(self.origin / self.units.fun - best.f))) is not None:
-            self.next_plan = replace(self.plan, units=units)
+        fall = abs(self.origin / self.units.fun - best.f)
+        if ended is not Status.CONVERGED and (blocking := self._values_in_the_way(best)):
+            self.met_nan = any(map(math.isnan, blocking))
+            anchor, chords = centre_near(self._is_inside, best.x, self._sum / self._visits)
+            units = self._survey(best, fall).units_within(chords) if self.task.scale else self.units
+            self.next_plan = Plan(units, self._clip(anchor) * self.units.x)
+        elif (better := self._better_units(best, fall)) is not None:
+            self.next_plan = replace(self.plan, units=better)
         elif ended is not None and self._calibrate(best):
             self.next_plan = self.plan
         elif ended is Status.CONVERGED and self.task.scale and self.objective.differences is None:
-            units = finer_units(self.units, best)
-            self.next_plan = None if units is None else replace(self.plan, units=units, may_change=False)
+            finer = finer_units(self.units, best)
+            self.next_plan = None if finer is None else replace(self.plan, units=finer, may_change=False)
         return self.next_plan is not None
 
-    def _is_at_edge(self, point: Point, outside: Array) -> bool:
+    def _values_in_the_way(self, point: Point) -> list[float]:
+        """Those right next to `point` that are not finite, if the method could follow their edge and does not yet."""
         can_follow = self.task.manifold is None and getattr(self.task.method, "handles_constraints", False)
-        is_near = np.linalg.norm(outside - point.x) <= _AT_EDGE * max(1.0, float(np.linalg.norm(point.x)))
-        return bool(can_follow and len(point.x) <= _MOST_FOR_EDGE and is_near)
+        if self.edge is not None or not can_follow or len(point.x) > _MOST_FOR_EDGE:
+            return []
+        radius = _AT_EDGE * max(1.0, float(np.linalg.norm(point.x)))
+        return [value for x, value in self.objective.outside if np.linalg.norm(x - point.x) <= radius]
 
     def _better_units(self, point: Point, fall: float | None) -> Units | None:
         if not self.task.scale:
             return None
         if self.task.manifold is not None:
             return manifold_units(self.units, point) if fall is None else None
+        return self._survey(point, fall).better_units()
+
+    def _survey(self, point: Point, fall: float | None) -> Survey:
         at_hand = getattr(self.task.method, "needs_gradient", True)
         gradient = point.objective.gradients[0] if at_hand else self.objective.estimated_gradient(point.objective)
-        return Survey(self.objective, self.rules, point, gradient, self._steepest, fall).better_units()
+        return Survey(self.objective, self.rules, point, gradient, self._steepest, fall)
 
 
 def solve_in_rounds(task: Task, x0: Array, limits: Limits) -> list[Round]:

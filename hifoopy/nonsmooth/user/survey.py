@@ -67,9 +67,21 @@ class Survey:
             too_fine = height > _LARGE or (_FINEST_X * self.sizes).max() > 1 / _STALE
             slopes = height / lengths
             if too_loose or too_fine or slopes.min() < _SMALL or slopes.max() > _LARGE:
-                return self.units.times(self._spread(lengths), height, _or_one(self._table(lengths).max(axis=1)))
+                return self._units(lengths, height)
         rows = table.max(axis=1)
         return self.units.times(1.0, 1.0, _or_one(rows)) if _looks_wrong(rows) else None
+
+    def units_within(self, chords: Array) -> Units:
+        """The units that suit the point, in a domain that has these lengths along the axes."""
+        self.widths = np.minimum(self.widths, [chords[group].max() for group in self.groups])
+        height = self._height()
+        return self._units(self._lengths(height), height)
+
+    def _units(self, lengths: Array, height: float) -> Units:
+        each = np.empty(len(self.x))
+        for group, length in zip(self.groups, lengths, strict=True):
+            each[group] = length
+        return self.units.times(each, height, _or_one(self._table(lengths).max(axis=1)))
 
     def _least_height(self) -> float:
         return _STALE if self.units.fun > 1 else _SMALL
@@ -121,7 +133,8 @@ class Survey:
             sizes = [np.abs(self.entries), self.constraints.limits(), self._table(self.sizes, 1.0).max(axis=1)]
             heights = np.fmax.reduce([*sizes, np.where(least < math.inf, least, 0.0)])
             lengths = np.minimum(lengths, self._constrained_lengths(heights))
-        lengths = np.where(lengths < math.inf, lengths, np.where(self.widths > 0, _or_one(self.sizes), height))
+        unknown = np.where(self.widths < math.inf, self.widths, _or_one(self.sizes))
+        lengths = np.where(lengths < math.inf, lengths, np.where(unknown > 0, unknown, height))
         return np.maximum(lengths, _FINEST_X * self.sizes)
 
     def _constrained_lengths(self, heights: Array) -> Array:
@@ -148,7 +161,9 @@ class Survey:
         """How much the objective changes over such a step; inf if the step leaves the domain both ways."""
         if (k, step) not in self._rises:
             changes = [abs(self.objective.probe(end) - self.f) for end in self._ends(k, step)] or [0.0]
-            self._rises[k, step] = max((change for change in changes if change < math.inf), default=math.inf)
+            # In a corner of a fence or an edge, steps are blocked however short they are.
+            blocked = math.inf if self.objective.inward is None else step * self.slopes[self.groups[k]].max()
+            self._rises[k, step] = max((change for change in changes if change < math.inf), default=blocked)
         return self._rises[k, step]
 
     def _changes(self, k: int, step: float) -> Array:
@@ -165,12 +180,6 @@ class Survey:
     def _table(self, lengths: Array, share: float = _NEARBY) -> Array:
         """The change of each entry (a row) over each group's length (a column), as judged from a `share` of it."""
         return np.column_stack([self._changes(k, share * length) / share for k, length in enumerate(lengths)])
-
-    def _spread(self, lengths: Array) -> Array:
-        each = np.empty(len(self.x))
-        for group, length in zip(self.groups, lengths, strict=True):
-            each[group] = length
-        return each
 
 
 def finer_units(units: Units, point: Point) -> Units | None:
@@ -202,14 +211,14 @@ def _or_one(sizes: Array) -> Array:
 
 def _reach(share: Callable[[float], float], step: float, longest: float) -> float:
     """A step of at most `longest` at which the growing function `share` is near 1; inf if none is found."""
-    short, long, reached, farthest = 0.0, math.inf, 0.0, min(longest, _FARTHEST * step)
+    short, long, reached, passed, farthest = 0.0, math.inf, 0.0, False, min(longest, _FARTHEST * step)
     step = min(step, longest)
     for _ in range(_MOST_PROBES if step > 0 else 0):
         found = share(step)
         if 0.25 <= found <= 4:
             return step
         if found > 1:
-            long = step
+            long, passed = step, passed or found < math.inf
         elif long == math.inf and 0 < found < 1.5 * reached:
             return short  # the variable's effect has levelled off
         else:
@@ -220,4 +229,4 @@ def _reach(share: Callable[[float], float], step: float, longest: float) -> floa
             step = math.sqrt(short * long)
         else:
             step = min(step * min(max(1 / (found or _SMALL**2), 1 / _STRIDE), _STRIDE), farthest)
-    return short if short and (reached or long < math.inf) else math.inf
+    return short if short and (reached or passed) else math.inf
