@@ -10,7 +10,7 @@ import numpy as np
 
 from hifoopy._arrays import Array
 from hifoopy._clock import clock
-from hifoopy.nonsmooth.problem import Evaluation, Function, Point, Problem
+from hifoopy.nonsmooth.problem import Evaluation, Function, Point, Program
 from hifoopy.nonsmooth.status import Status, Stop, plain_interrupts
 
 # A function that has fallen this many times its first size is taken to have no minimum.
@@ -66,7 +66,7 @@ class Run:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Program,
         limits: Limits,
         rng: np.random.Generator,
         callback: Callable[[Point], None] | None = None,

@@ -73,7 +73,7 @@ class Space(Protocol):
 
 
 @dataclass(frozen=True)
-class Problem:
+class Program:
     """Minimise `objective` over `box` or `manifold`, with every function in `constraints` at most 0.
 
     `linear` numbers the constraints that need no sampling, and `equalities` those that are one side of an

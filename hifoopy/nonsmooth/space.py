@@ -3,7 +3,7 @@
 import numpy as np
 
 from hifoopy._arrays import Array
-from hifoopy.nonsmooth.problem import Box, Problem, Space
+from hifoopy.nonsmooth.problem import Box, Program, Space
 
 
 class Flat:
@@ -35,6 +35,6 @@ class Flat:
         return vectors
 
 
-def space_of(problem: Problem, x: Array) -> Space:
+def space_of(problem: Program, x: Array) -> Space:
     """The space in which `problem` is posed."""
     return problem.manifold or Flat(len(x), problem.box)

@@ -14,7 +14,7 @@ from hifoopy.goals.evaluator import Evaluator
 from hifoopy.goals.poles import PoleEvaluator, stability_goal
 from hifoopy.nonsmooth.driver import Limits, Method, Run
 from hifoopy.nonsmooth.methods import BFGS, Hybrid
-from hifoopy.nonsmooth.problem import Function, Point, Problem
+from hifoopy.nonsmooth.problem import Function, Point, Program
 from hifoopy.nonsmooth.status import Status, Stop
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import assess
@@ -148,7 +148,7 @@ class LocalSearch:
             deadline=self._deadline,
             target=merit.gauge(merit.goal)[0] if merit.goal > -math.inf else -math.inf,
         )
-        run = Run(Problem(merit, constraints, frame.box, 0.9 * self.slack), limits, self.rng, watch)
+        run = Run(Program(merit, constraints, frame.box, 0.9 * self.slack), limits, self.rng, watch)
         method = preconditioned(method, merit.evaluators, self.controller, frame, self.context.scales, bold)
         status = run.solve(method, self.theta / frame.scale)
         if run.best is not run.first:

@@ -14,7 +14,7 @@ from hifoopy.measures.soft_spectrum import soft_spectral_pieces
 from hifoopy.measures.spectrum import spectral_pieces
 from hifoopy.nonsmooth.driver import Limits, Run
 from hifoopy.nonsmooth.methods import BFGS
-from hifoopy.nonsmooth.problem import Evaluation, Problem
+from hifoopy.nonsmooth.problem import Evaluation, Program
 
 
 def single_thread() -> AbstractContextManager[Any]:
@@ -43,5 +43,5 @@ def load_kernels() -> None:
 
 
 def _load_solver() -> None:
-    bowl = Problem(lambda x: Evaluation(x, np.array([x.dot(x)]), 2 * x[None]))
+    bowl = Program(lambda x: Evaluation(x, np.array([x.dot(x)]), 2 * x[None]))
     Run(bowl, Limits(max_iter=2), np.random.default_rng(0)).solve(BFGS(tol=None), np.ones(2))

@@ -9,7 +9,7 @@ import numpy as np
 from hifoopy._arrays import Array
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Iterates, Limits, Method, Phase, Run
-from hifoopy.nonsmooth.problem import Box, Point, Problem
+from hifoopy.nonsmooth.problem import Box, Point, Program
 from hifoopy.nonsmooth.status import Status
 from hifoopy.nonsmooth.user.constraints import Constraint, Constraints
 from hifoopy.nonsmooth.user.edge import Edge, centre_near
@@ -75,7 +75,7 @@ class Round:
             self.objective.inward = self.edge.inward
         # A large constraint is scaled down for the method's sake, which must not loosen it for the user.
         tol = max(_FEASIBILITY_TOL / units.constraints.max(initial=1.0), _FINEST_FEASIBILITY_TOL)
-        problem = Problem(
+        problem = Program(
             self.objective,
             rules.functions,
             box,
