@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import operator
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -18,8 +19,8 @@ from hifoopy.structures.pid import PID
 Table = dict[str, Any]
 
 # The keys are part of the file formats, so they are listed here and not taken from the classes.
-_GOAL_KEYS = ("weight", "inputs", "outputs", "epsilon")
-_SIDES = {"at_most": Goal.__le__, "at_least": Goal.__ge__}
+_GOAL_KEYS = ("weight", "inputs", "outputs", "epsilon", "within", "at", "blocks")
+_SIDES = {"at_most": operator.le, "at_least": operator.ge}
 _PID_KINDS = ("p", "pi", "pd", "pid")
 _STRUCTURES = {"decentralized": Decentralized, "strictly_proper": StrictlyProper, "gain_bounds": GainBounds}
 STRUCTURE_KEYS = dict.fromkeys(_PID_KINDS, ("loops", "Tf", "bounds")) | {
@@ -45,7 +46,7 @@ def goal_table(goal: Goal, limit: float | None = None) -> Table:
     table: Table = {"goal": goal.name}
     for key in _GOAL_KEYS:
         if (value := getattr(goal, key, None)) is not None:
-            table[key] = _listed(value) if key in ("inputs", "outputs") else float(value)
+            table[key] = _listed(value) if key in ("inputs", "outputs", "at", "blocks") else float(value)
     return table if limit is None else table | {"at_least" if goal.maximised else "at_most": limit}
 
 

@@ -1,11 +1,18 @@
 """The library's goals, by the names that files, the command line and `objective=` use."""
 
+from hifoopy.goals.damping import Damping, FastestPole
+from hifoopy.goals.disk_margin import DiskMargin
 from hifoopy.goals.goal import Goal
 from hifoopy.goals.h2 import H2
 from hifoopy.goals.hinf import Hinf
+from hifoopy.goals.iae import IAE
+from hifoopy.goals.mu import Mu
+from hifoopy.goals.overshoot import Overshoot
 from hifoopy.goals.poles import Abscissa, ControllerAbscissa, ControllerRadius, Radius
 from hifoopy.goals.pseudospectral import PseudoAbscissa, PseudoRadius
+from hifoopy.goals.settling_time import SettlingTime
 from hifoopy.goals.stability_radius import StabilityRadius
+from hifoopy.goals.step_peak import StepPeak
 
 _KINDS: tuple[type[Goal], ...] = (
     Hinf,
@@ -17,5 +24,13 @@ _KINDS: tuple[type[Goal], ...] = (
     PseudoRadius,
     ControllerAbscissa,
     ControllerRadius,
+    Damping,
+    FastestPole,
+    DiskMargin,
+    Mu,
+    Overshoot,
+    SettlingTime,
+    StepPeak,
+    IAE,
 )
 GOALS = {kind.name: kind for kind in _KINDS}

@@ -1,10 +1,13 @@
 """One plant under one controller: the questions that a full check puts to any kind of plant."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from hifoopy.goals.disk_margin import DiskMargin
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
+from hifoopy.measures.frequency.margins import Margins, swept_margins
 from hifoopy.structures.structure import Controller
 from hifoopy.systems.generalised import GeneralisedPlant
 
@@ -56,6 +59,13 @@ class ClosedLoop:
         """The spectral abscissa or radius."""
         stability = self.stability()
         return Reading(stability.spectral, doubt=stability.doubt)
+
+    def margins(self) -> tuple[tuple[Margins, ...], bool]:
+        """Those of the loop at each control, and whether its response was resolved. It needs the question `sweep`."""
+        term = DiskMargin().term(self.plant)
+        if not self.stability().stable:
+            return (Margins(),) * self.plant.ncon, True
+        return swept_margins(getattr(self, term.goal.asks or "")(term, Reading(math.inf)), float(self.plant.dt))
 
     def system(self, term: Term, dt: float) -> Any:
         """The weighted path of `term` for the user, as a python-control system if one can hold it."""

@@ -29,6 +29,7 @@ class Floor(NamedTuple):
 
     cost: float = -math.inf
     unbounded: bool = False
+    exact: bool = False  # whether it is the least value that the cost can have, and not a stand-in for zero
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,17 +59,15 @@ class Poles:
         s = self._s
         return self._largest(abs(s), ((abs(s) / s)[:, None, None] * self._slopes).real, 0.0)
 
-    def inverse_dampings(self, overdamped: bool) -> Pieces:
+    def inverse_dampings(self) -> Pieces:
         """The reciprocals of the least damping ratios.
 
-        With `overdamped`, neighbouring real poles a and b count as a pair with the ratio |a + b| / 2√(ab) > 1. That
-        continues the ratio of a complex pair smoothly, so a search sees one that is about to form.
+        Neighbouring real poles a and b count as a pair with the ratio |a + b| / 2√(ab) > 1. That continues the ratio
+        of a complex pair smoothly, so a search sees one that is about to form.
         """
         s, slopes = self._s, self._slopes
         values = abs(s) / -s.real
         gradients = ((values * (1 / s - 1 / s.real))[:, None, None] * slopes).real
-        if not overdamped:
-            return self._largest(values, gradients, 1.0)
         real, turning = np.flatnonzero(s.imag == 0), s.imag != 0
         real = real[np.argsort(s.real[real])]
         a, b = s.real[real[:-1], None, None], s.real[real[1:], None, None]

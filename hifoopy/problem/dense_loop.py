@@ -6,6 +6,9 @@ from typing import Any
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
+from hifoopy.measures.frequency.margins import Margins
+from hifoopy.measures.frequency.state_space import state_space_sweep
+from hifoopy.measures.frequency.sweep import Sweep
 from hifoopy.measures.size_limit import require_dense_size
 from hifoopy.measures.spectrum import stability
 from hifoopy.systems.generalised import GeneralisedPlant
@@ -33,6 +36,15 @@ class DenseLoop(ClosedLoop):
 
     def read(self, term: Term, hint: Reading) -> Reading:
         return term.evaluator(self.controller.structure.order).check(self.controller)
+
+    def margins(self) -> tuple[tuple[Margins, ...], bool]:
+        require_dense_size("The plant", self.plant.nstates, "For margins, check the controller on a reduced model.")
+        return super().margins()
+
+    def sweep(self, term: Term, hint: Reading) -> Sweep:
+        """The frequency response of the weighted path of `term`."""
+        loop = term.loop(self.controller.structure.order)
+        return state_space_sweep(loop.close(self.controller.K)[0], loop.n, self.plant.discrete)
 
     def system(self, term: Term, dt: float) -> Any:
         advice = "A python-control system is dense; close the loop with result.K and sparse matrices, or use check."

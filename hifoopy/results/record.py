@@ -9,9 +9,11 @@ from typing import Any
 from hifoopy._arrays import Array
 from hifoopy.goals.goal import MOST_PROOF_STATES, Goal, Term
 from hifoopy.goals.hinf import Hinf
+from hifoopy.measures.frequency.margins import Margins
 from hifoopy.nonsmooth.driver import Certificate
 from hifoopy.problem.certificate import certify
 from hifoopy.problem.examination import loop_kind
+from hifoopy.problem.margins import loop_margins
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
 from hifoopy.search.history import Trace
@@ -104,6 +106,11 @@ class Record:
     def closed_loops(self) -> tuple[Any, ...]:
         """`closed_loop` for each of `plants`."""
         return tuple(map(self._closed, self._paths))
+
+    @cached_property
+    def margins(self) -> tuple[Margins, ...]:
+        """For each control, those of the loop broken there, with the others closed. Of several plants, the worst."""
+        return loop_margins(self._specification.plants, controller_of(self))
 
     @cached_property
     def lower_bound(self) -> float | None:

@@ -19,7 +19,8 @@ def reason_to_stop(context: Context, assessment: Assessment, heed_bound: bool) -
     if not specification.objective:
         return DesignStatus.STABILIZED
     floor = context.floor
-    if assessment.cost <= floor.cost + abs(floor.cost) * (_NEAR_FLOOR if floor.unbounded else _NEAR_ZERO):
+    near = _NEAR_BOUND if floor.exact else _NEAR_FLOOR if floor.unbounded else _NEAR_ZERO
+    if assessment.cost <= floor.cost + abs(floor.cost) * near:
         return DesignStatus.UNBOUNDED if floor.unbounded else None if assessment.doubts else DesignStatus.OPTIMAL
     return DesignStatus.OPTIMAL if heed_bound and meets_bound(specification, assessment) else None
 

@@ -20,16 +20,16 @@ def test_values_agree_with_control_and_gradients_with_differences(discrete, seed
     units = units[: system.nstates] / units[: system.nstates].T
     A, direction = system.A * units, rng.standard_normal(units.shape) * units
     assert poles_of(A, discrete).frequencies().value == pytest.approx(speeds.max())
-    assert 1 / poles_of(A, discrete).inverse_dampings(False).value == pytest.approx(dampings.min())
+    assert min(1, 1 / poles_of(A, discrete).inverse_dampings().value) == pytest.approx(dampings.min())
     assert least_damping(equivalent_poles(poles, discrete)) == pytest.approx(dampings.min())
-    for pieces in (Poles.frequencies, lambda poles: poles.inverse_dampings(True)):
+    for pieces in (Poles.frequencies, Poles.inverse_dampings):
         expected = slope(lambda step, pieces=pieces: pieces(poles_of(A + step * direction, discrete)).value, 1e-8)
         assert np.vdot(pieces(poles_of(A, discrete)).gradient, direction) == pytest.approx(expected, 1e-4, 1e-5)
 
 
 @pytest.mark.parametrize("damping", [0.9, 0.9999, 1.0001, 3])
 def test_the_ratio_of_a_pair_goes_on_smoothly_once_it_is_real(damping):
-    pieces = poles_of(np.array([[0, 1], [-1, -2.0 * damping]]), False).inverse_dampings(True)
+    pieces = poles_of(np.array([[0, 1], [-1, -2.0 * damping]]), False).inverse_dampings()
     assert (pieces.value, pieces.gradient[1, 1]) == pytest.approx((1 / damping, 0.5 / damping**2))
 
 

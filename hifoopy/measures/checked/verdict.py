@@ -10,6 +10,10 @@ from hifoopy._arrays import Array
 DOUBTFUL = 1e-4  # a relative error above this would show in the digits that a report prints
 # A value this far below the terms that it is the sum of is zero to rounding, and has no relative error to speak of.
 CANCELLED = 1e-13
+_ILL_CONDITIONED = (
+    "the system is too ill-conditioned for double precision. Bring its slowest and fastest poles closer, lower the "
+    "gains, or use a better-scaled realisation."
+)
 
 
 class Checked(NamedTuple):
@@ -26,15 +30,12 @@ def failed(name: str) -> Checked:
     return Checked(math.inf, doubt=f"The {name} could not be computed: the matrices overflow or defeat LAPACK.")
 
 
-def doubt_about(name: str, error: float) -> str:
+def doubt_about(name: str, error: float, cause: str = _ILL_CONDITIONED) -> str:
     """The sentence that a relative `error` calls for, if any."""
     if error <= DOUBTFUL:
         return ""
     size = f"by {100 * error:.2g} %" if error < 0.5 else "in every digit"
-    return (
-        f"The {name} may be wrong {size}: the system is too ill-conditioned for double precision. Bring its slowest "
-        "and fastest poles closer, lower the gains, or use a better-scaled realisation."
-    )
+    return f"The {name} may be wrong {size}: {cause}"
 
 
 def disagreement(name: str, first: float, second: float) -> str:

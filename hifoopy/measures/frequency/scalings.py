@@ -21,10 +21,13 @@ _WEIGHTLESS = 1e-17
 
 
 @compiled
-def scaled_bounds(M: ComplexArray, rows: IntArray, columns: IntArray, power: float) -> tuple[Array, ComplexArray]:
+def scaled_bounds(
+    M: ComplexArray, rows: IntArray, columns: IntArray, power: float, scalings: Array
+) -> tuple[Array, ComplexArray]:
     """The bound for each of a stack of matrices, and each W such that it changes by Re Σ W ∘ ΔM.
 
     `rows` and `columns` give the block of each, in rising order. `power` is the last p. Neighbours should be alike.
+    The first row of `scalings` is the x to begin from, and each row is overwritten with the best x of its matrix.
     """
     count, r, c = M.shape
     size = rows[r - 1] + 1
@@ -34,15 +37,14 @@ def scaled_bounds(M: ComplexArray, rows: IntArray, columns: IntArray, power: flo
     spectrum, vectors, hessian = np.empty((2, c)), np.zeros((5, size)), np.empty((size, size))
     x, trial, gradient, step = vectors[0], vectors[1], vectors[2], vectors[3]
     for k in range(count):
-        fresh = k == 0 or not 0 < bounds[k - 1] < math.inf
+        fresh, warm = k == 0 or not 0 < bounds[k - 1] < math.inf, False
         for b in range(size):
-            fresh = fresh or not abs(x[b]) < _FAR
-        for b in range(size if fresh else 0):
-            x[b] = 0.0
+            x[b] = scalings[max(k - 1, 0), b]
+            warm = warm or x[b] != 0
         for i in range(c if fresh else 0):
             for j in range(c):
                 pairs[i, r + j] = 1.0 if i == j else 0.0
-        p, top = 1.0 if fresh else _FIRST_POWER, _decompose(M[k], rows, columns, x, vectors[4], pairs, spectrum)
+        p, top = _FIRST_POWER if warm else 1.0, _decompose(M[k], rows, columns, x, vectors[4], pairs, spectrum)
         if not 0 < top < math.inf:
             bounds[k] = 0.0 if top == 0 else math.inf
             continue
@@ -64,9 +66,12 @@ def scaled_bounds(M: ComplexArray, rows: IntArray, columns: IntArray, power: flo
                 continue
             if length > 0:
                 top = _decompose(M[k], rows, columns, x, vectors[4], pairs, spectrum)
-            if p == power:
+            # If no other λ counts, a larger p changes nothing.
+            if p == power or (power * decrement < 1e-6 and height - math.log(top) < 1e-15):
                 break
             p = min(power, _GROWTH * p)
+        for b in range(size):
+            scalings[k, b] = x[b] if abs(x[b]) < _FAR else 0.0
         bounds[k] = math.exp(0.5 * _soften(top, spectrum, power))
         for i in range(c):
             if spectrum[1, i] > _WEIGHTLESS:

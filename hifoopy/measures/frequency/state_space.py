@@ -9,28 +9,28 @@ from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.frequency.sweep import Sweep
 from hifoopy.measures.spectrum import eigenvalues
 
-_FINE = 0.1  # the step of a full check, as a share of the distance to the nearest pole
+_STEP = 0.1  # as a share of the distance to the nearest pole
 _BEYOND = np.geomspace(1.5, 1e7, 40)  # times the last frequency: a zero this far out still makes a phase crossover
 _MOST_DIRECT_STATES = 60  # up to here each frequency has its own factorisation, which is kinder to stiff systems
 _BATCH = 500_000  # matrix entries that are held at once
 
 
-def pole_frequencies(poles: ComplexArray, discrete: bool, step: float) -> Array:
-    """From 0 to π or to inf, in steps of `step` times the distance to the nearest pole.
+def _frequencies(poles: ComplexArray, discrete: bool) -> Array:
+    """From 0 to π or to inf, in steps of `_STEP` times the distance to the nearest pole.
 
     A response is analytic within that distance, so no peak of its norm, or of μ, is much narrower.
     """
     last = math.pi if discrete else math.inf
     if not len(poles):
         return np.array([0.0, last])
-    end = math.pi if discrete else float(abs(poles).max()) * 3 / step
+    end = math.pi if discrete else float(abs(poles).max()) * 3 / _STEP
     # Delays put poles near the origin, whose ripple has a period of 2π over their number.
     widest = 3 / len(poles) if discrete else math.inf
     upper, omega, found = poles[poles.imag >= 0].tolist(), 0.0, []
     while omega < end:
         found.append(omega)
         point = complex(math.cos(omega), math.sin(omega)) if discrete else complex(0.0, omega)
-        omega += max(step * min(widest, *[abs(point - pole) for pole in upper]), 1e-15 * omega, 1e-17 * discrete)
+        omega += max(_STEP * min(widest, *[abs(point - pole) for pole in upper]), 1e-15 * omega, 1e-17 * discrete)
     # The response is even about each end, so only a point beside it shows whether it rises from there.
     beside = [found[1] / 32, *([last - (last - found[-1]) / 32] if discrete else [])]
     return np.unique([*found, *beside, last])
@@ -40,7 +40,7 @@ def state_space_sweep(system: Array, n: int, discrete: bool) -> Sweep:
     """The response of `system` = [[A, B], [C, D]], with `n` states. Frequencies are per sample if it is `discrete`."""
     A, (scale, _) = scipy.linalg.matrix_balance(system[:n, :n], permute=False, separate=True)
     B, C, D = system[:n, n:] / scale[:, None], system[n:, :n] * scale, system[n:, n:]
-    frequencies = pole_frequencies(eigenvalues(A), discrete, _FINE)
+    frequencies = _frequencies(eigenvalues(A), discrete)
     if n:
         outer = [] if discrete else frequencies[-2] * _BEYOND
         frequencies = np.unique(np.concatenate([frequencies, frequencies[1] / _BEYOND[:16], outer]))

@@ -12,6 +12,8 @@ from hifoopy.measures.step.trace import Trace
 
 Traces = Sequence[Sequence[Trace]]  # for each input, a trace of each output
 
+NO_OVERSHOOT = 1e-9  # less than this is within the error of a trace, and counts as 0
+
 
 def step_peak(traces: Traces) -> tuple[float, float]:
     """The largest absolute value."""
@@ -30,7 +32,7 @@ def overshoot(traces: Traces) -> tuple[float, float]:
         if (final := trace.final)
     ]
     value, error = _worst(shares) if shares else (math.inf, 0.0)
-    return value - 1, error
+    return value - 1 if value - 1 > NO_OVERSHOOT else 0.0, error
 
 
 def settling_time(traces: Traces, within: float) -> tuple[float, float]:

@@ -29,14 +29,14 @@ def peak_pieces(steps: Steps) -> Pieces:
 
 
 def overshoot_pieces(steps: Steps) -> Pieces | None:
-    """The peaks as multiples of the final value, so 1 plus the overshoot; None if every response ends at zero."""
+    """By what share of the final value the peaks pass it; None if every response ends at zero."""
     found = []
     for response in (response for step in steps for response in step if response.trace.final):
         final = response.trace.final
         for index, curve in enumerate(response.trace.curves):
             values, gradients = response.deviations(_highest(curve, 1 + curve.turns[1] / final), index)
             shares = values / final
-            found.append(Pieces(1 + shares, (gradients - shares[:, None, None] * response.final_gradient) / final))
+            found.append(Pieces(shares, (gradients - shares[:, None, None] * response.final_gradient) / final))
     return _joined(found) if found else None
 
 

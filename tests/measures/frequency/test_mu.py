@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from mu_oracle import slicot_peak
 from oracles import seeds, slope
 
-from hifoopy.measures.frequency.mu import mu_bounds, mu_peaks, swept_mu
+from hifoopy.measures.frequency.mu import mu_bounds, swept_mu
+from hifoopy.measures.frequency.mu_peaks import mu_peaks
 from hifoopy.measures.frequency.state_space import state_space_sweep
 from hifoopy.measures.frequency.sweep import Sweep
 
