@@ -2,20 +2,28 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from hifoopy._api import solve
-from hifoopy._api.inputs import MixedSensitivity, PlantReader, gain_of, read_controller, require_well_posed
+from hifoopy._api.inputs import (
+    MixedSensitivity,
+    PlantReader,
+    controller_named,
+    gain_of,
+    read_controller,
+    require_well_posed,
+)
 from hifoopy._api.progress import ProgressBar, has_audience
 from hifoopy._arrays import real_number, whole_number
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import method_named
 from hifoopy.problem.specification import Specification, specify
+from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result, checked_result
 from hifoopy.search.multistart import Settings
 from hifoopy.search.runtime import load_kernels
@@ -61,7 +69,7 @@ def design(
         Such as ``[Hinf() <= 3, Abscissa() <= -0.1]``.
     structure : array, PID, Decentralized, StrictlyProper, GainBounds, or a list of them, optional
         An array is shaped like K: NaN marks a free entry, and a number fixes one.
-    init : array, python-control system, Result or the path of a saved one, optional
+    init : array, system, dict of gains by name, Result or the path of a saved one, optional
         A controller to start from, of any order. The result is never worse, counting constraints and any gain
         penalty, if it fits the order and structure.
     method : str or method object
@@ -106,7 +114,8 @@ def design(
     plants = reader(plant)
     specification = specify(plants, order, objective, constraints, structure, max_gain, gain_penalty, reader, weighting)
     if init is not None:
-        init = read_controller("init", init, plants[0])
+        named = isinstance(init, Mapping)
+        init = controller_named(init, specification.structure) if named else read_controller("init", init, plants[0])
         for first in specification.state_space[:1]:
             require_well_posed("init", init, first)
     if callback is not None and not callable(callback):
@@ -157,8 +166,15 @@ def check(
     reader = PlantReader(nmeas, ncon)
     plants = reader(plant)
     K = gain_of("controller", controller, plants[0])
-    specification = specify(plants, len(K) - plants[0].ncon, objective, constraints, plants_of=reader)
-    return checked_result(specification, specification.structure.at(K.ravel()))
+    # The result of an expression keeps its parameters, since a goal may name them.
+    written = (
+        getattr(controller_of(controller).structure, "expression", None) if isinstance(controller, Result) else None
+    )
+    specification = specify(plants, len(K) - plants[0].ncon, objective, constraints, written, plants_of=reader)
+    structure = specification.structure
+    return checked_result(
+        specification, structure.at(K.ravel() if written is None else controller_of(controller).theta)
+    )
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:

@@ -1,7 +1,7 @@
 """Turning what a user passes as a plant or a controller into a Plant or a gain."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from hifoopy._arrays import Array, real_array
 from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result
 from hifoopy.structures.pattern import plain_controller
-from hifoopy.structures.structure import Controller
+from hifoopy.structures.structure import Controller, Structure
 from hifoopy.systems.expressions import holds_expression
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import acting_gain
@@ -90,6 +90,17 @@ def read_controller(name: str, given: Any, plant: GeneralisedPlant) -> Controlle
     return (
         controller_of(given) if isinstance(given, Result) else plain_controller(K, len(K) - plant.ncon, plant.discrete)
     )
+
+
+def controller_named(gains: Mapping[str, Any], structure: Structure) -> Controller:
+    """The controller that `init` gives by the names of its gains."""
+    try:
+        controller = structure.from_named(dict(gains))
+    except KeyError as error:
+        raise ValueError(f"init lacks {error}; give every gain of {structure.formula}.") from None
+    if not np.isfinite(controller.K).all():
+        raise ValueError(f"With init, {structure.formula} is not finite; change the value that it divides by.")
+    return controller
 
 
 def gain_of(name: str, given: Any, plant: GeneralisedPlant) -> Array:

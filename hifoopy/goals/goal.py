@@ -145,6 +145,9 @@ class Goal:
         """Whether a controller of this order has something to measure."""
         return True
 
+    def require(self, structure: Structure) -> None:
+        """Raise a ValueError if the goal has no meaning for the controllers of `structure`."""
+
     # What the search needs to know.
 
     def origin(self, discrete: bool) -> float | None:

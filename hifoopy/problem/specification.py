@@ -11,6 +11,7 @@ from hifoopy._arrays import real_number, whole_number
 from hifoopy.goals.catalogue import GOALS
 from hifoopy.goals.goal import Bound, Goal, Term
 from hifoopy.goals.hinf import Hinf
+from hifoopy.goals.parameters import stated
 from hifoopy.goals.poles import stability_goal
 from hifoopy.structures.part import Part
 from hifoopy.structures.parts import parts_of, structure_of
@@ -214,6 +215,8 @@ def specify(
         max_gain,
     )
     _check_alike(specification.all_plants)
+    for term in specification.terms:
+        term.goal.require(family)
     if specification.objective and not any(term.goal.applies(family.order) for term in specification.objective):
         raise ValueError("A controller of order 0 has no poles to place; raise order, or choose another objective.")
     return specification
@@ -233,7 +236,7 @@ def _goals(objective: Any, plants: Sequence[GeneralisedPlant]) -> list[Goal]:
         if objective.lower() not in GOALS:
             raise ValueError(f"objective {objective!r} is unknown; choose among {', '.join([*GOALS, STABILIZE])}.")
         return [GOALS[objective.lower()]()]
-    if not isinstance(objective, Goal):
+    if not isinstance(objective := stated(objective), Goal):
         remedy = "move it to constraints" if isinstance(objective, Bound) else "pass a name, or a goal such as Hinf()"
         raise TypeError(f"objective cannot be a {type(objective).__name__}; {remedy}.")
     return [objective]
@@ -241,6 +244,7 @@ def _goals(objective: Any, plants: Sequence[GeneralisedPlant]) -> list[Goal]:
 
 def _bounds(constraints: Any) -> list[Bound]:
     given = [] if constraints is None else list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    given = [stated(bound) for bound in given]
     if not all(isinstance(bound, Bound) for bound in given):
         raise TypeError("constraints must be a list of bounded goals, such as [Hinf() <= 3, Abscissa() <= -0.1].")
     return given

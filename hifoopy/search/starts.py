@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -24,9 +25,10 @@ class Planner:
     def at(self, kind: str, thetas: list[Array], best: Outcome | None) -> Iterator[Start]:
         """A start at each of `thetas`."""
         first, self.planned = self.planned, self.planned + len(thetas)
+        natural = partial(self.structure.natural_near, natural=self.natural)
         # The user's own start comes first. It is not softened, which could lead far away from it.
         return (
-            Start(first + i, kind, theta, self.natural, _rank(best), softness=0.1 * bool(first + i))
+            Start(first + i, kind, theta, natural(theta), _rank(best), softness=0.1 * bool(first + i))
             for i, theta in enumerate(thetas)
         )
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from hifoopy.structures.entries import FixedEntries, GainBounds
+from hifoopy.structures.expression import Formula
 from hifoopy.structures.part import Part, gain_shape
 from hifoopy.structures.pattern import Pattern
 from hifoopy.structures.structure import NoSolutionError, Structure
+from hifoopy.systems.expressions import as_expression, holds_expression
 from hifoopy.systems.generalised import GeneralisedPlant
 
 
@@ -21,6 +23,8 @@ def parts_of(structure: Any) -> tuple[Part, ...]:
 def _part(given: Any) -> Part:
     if isinstance(given, type):
         raise TypeError(f"structure is a class; call it: {given.__name__}().")
+    if holds_expression(given) or hasattr(given, "ninputs"):
+        return Formula(as_expression(given, "structure"))
     return given if isinstance(given, Part) else FixedEntries(given)
 
 

@@ -87,6 +87,10 @@ class Structure:
         """`theta`, moved inside its bounds."""
         return theta.clip(self.lower, self.upper) if self.bounded else theta
 
+    def natural_near(self, theta: Array, natural: Array) -> Array:
+        """The natural sizes for a start at a given `theta`, which may know better than the plant's scales."""
+        return natural
+
     def draw(self, rng: np.random.Generator, frequency: float, natural: Array, spread: float) -> Array:
         """Random parameters for a start that acts near `frequency`, with `spread` times the natural gain."""
         return spread * natural * rng.standard_normal(self.size)
@@ -128,7 +132,7 @@ class Structure:
 
     def from_named(self, gains: dict[str, Any]) -> "Controller":
         """The inverse of `named`. It heeds no bound."""
-        raise NotImplementedError
+        raise ValueError("Only a PID or an expression has gains by name; give a matrix or a python-control system.")
 
 
 class Controller:
