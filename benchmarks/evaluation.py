@@ -16,10 +16,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 import hifoopy as hf
+from hifoopy._clock import clock
 from hifoopy.problem.specification import specify
 from hifoopy.search.merit import Merit
 from hifoopy.search.multistart import Settings, search
-from hifoopy.search.runtime import load_kernels, single_thread
+from hifoopy.search.runtime import single_thread
 from hifoopy.systems.loop import system_loop
 
 SIZES = (5, 20, 60, 120)
@@ -55,9 +56,10 @@ def costs(plant: hf.Plant, objective: str) -> tuple[float, float, float]:
             own.append(spent[-1])
         return evaluation
 
+    search(specification, Settings(starts=3))  # loads the kernels
     with mock.patch.object(Merit, "__call__", timed):
         begun = time.perf_counter()
-        found = search(specification, Settings(init=specification.structure.at(np.zeros(6)), deadline=time.time() + 2))
+        found = search(specification, Settings(init=specification.structure.at(np.zeros(6)), deadline=clock() + 2))
         seconds = time.perf_counter() - begun
     A = system_loop(plant, 0, performance=False).close(found.assessment.K)[0]
     floor = np.median(timeit.repeat(lambda: lapack.dgeev(A, compute_vl=0, compute_vr=0), number=5, repeat=21)) / 5
@@ -65,7 +67,6 @@ def costs(plant: hf.Plant, objective: str) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    load_kernels()
     print("| Goal | " + " | ".join(f"{size} states" for size in SIZES) + " |\n" + "|---" * (len(SIZES) + 1) + "|")
     for objective, dt in GOALS:
         with single_thread():

@@ -3,6 +3,9 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
 
 # The seconds that the clock has lost, and the reading at which it stands, if it does. One tuple, so that other threads
 # see both change at once.
@@ -29,3 +32,46 @@ def clock_stopped() -> Iterator[None]:
         yield
     finally:
         _state = (time.perf_counter() - reading, None)
+
+
+class Deadline(float):
+    """A reading of `clock` that keeps its meaning in another process. It travels as the time of day."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrived, (self - clock() + time.time(),)
+
+
+def _arrived(time_of_day: float) -> Deadline:
+    return Deadline(time_of_day - time.time() + clock())
+
+
+class Overdue(Exception):
+    """A deadline has passed, or would pass during the next step."""
+
+
+@dataclass
+class _Limit:
+    deadline: float
+    last_check: float
+
+
+_limit: ContextVar[_Limit | None] = ContextVar("limit", default=None)
+
+
+@contextlib.contextmanager
+def time_limit(deadline: float) -> Iterator[None]:
+    """Make `check_time` heed `deadline` in this block. It is for work that a design can do without."""
+    token = _limit.set(_Limit(deadline, clock()))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def check_time() -> None:
+    """Under a `time_limit`, raise `Overdue` unless a step as long as the last one would end in time."""
+    if (limit := _limit.get()) is not None:
+        now = clock()
+        step, limit.last_check = now - limit.last_check, now
+        if now + step > limit.deadline:
+            raise Overdue

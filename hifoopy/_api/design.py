@@ -19,6 +19,7 @@ from hifoopy._api.inputs import (
 )
 from hifoopy._api.progress import ProgressBar, has_audience
 from hifoopy._arrays import real_number, whole_number
+from hifoopy._clock import clock
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import method_named
@@ -26,7 +27,6 @@ from hifoopy.problem.specification import Specification, specify
 from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result, checked_result
 from hifoopy.search.multistart import Settings
-from hifoopy.search.runtime import load_kernels
 
 
 def design(
@@ -131,8 +131,7 @@ def design(
         "seed": time.time_ns() if seed is None else whole_number("seed", seed),
     }
     seconds = math.inf if max_time is None else real_number("max_time", max_time, least=0)
-    load_kernels()
-    settings = Settings(**options, deadline=time.time() + seconds, workers=workers, executor=executor)
+    settings = Settings(**options, deadline=clock() + seconds, workers=workers, executor=executor)
     shown = has_audience() if progress is None else progress
     with closing(ProgressBar(at_once=bool(progress))) as bar:
 

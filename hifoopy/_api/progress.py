@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from hifoopy._clock import clock
 from hifoopy.results.result import Result
 
 _QUIET_SECONDS = 2.0
@@ -23,12 +24,12 @@ class ProgressBar:
 
     def __init__(self, at_once: bool) -> None:
         self._begun = time.time()
-        self._due = time.perf_counter() + (0.0 if at_once else _QUIET_SECONDS)
+        self._due = clock() + (0.0 if at_once else _QUIET_SECONDS)
         self._bar: Any = None
 
     def show(self, done: float, result: Callable[[], Result]) -> None:
         """Redraw, unless it has only just done so."""
-        if time.perf_counter() < self._due:
+        if clock() < self._due:
             return
         if self._bar is None:
             self._bar = _new_bar()
@@ -38,7 +39,7 @@ class ProgressBar:
         self._bar.set_postfix_str(
             f"start {best.starts}, best {best.value:.6g}" + ", not yet acceptable" * (not best.success)
         )
-        self._due = time.perf_counter() + _REFRESH_SECONDS
+        self._due = clock() + _REFRESH_SECONDS
 
     def close(self) -> None:
         """Take the bar away."""

@@ -1,14 +1,16 @@
 """From a specification to a result: rule out the hopeless, simplify, search, and check on the plants as given."""
 
+import contextlib
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hifoopy._arrays import Array
+from hifoopy._clock import Overdue, clock, time_limit
 from hifoopy.goals.internal_model import UncancelledPoleError
+from hifoopy.nonsmooth.status import plain_interrupts
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.diagnosis import explain, unstable_fixed_modes
 from hifoopy.problem.examination import Examination, assess
@@ -20,11 +22,14 @@ from hifoopy.results.messages import conclude, nothing_to_tune
 from hifoopy.results.result import Result, result_of
 from hifoopy.search.multistart import Found, Observer, Settings
 from hifoopy.search.refinement import search_any
-from hifoopy.search.runtime import single_thread
+from hifoopy.search.runtime import compiling_in_parallel, single_thread
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import NoSolutionError
 from hifoopy.systems.loop import augmented, effective_gain, padded_feedthrough
 from hifoopy.systems.realisation import MOST_DENSE_STATES
+
+_DIAGNOSIS_SHARE = 0.25  # of max_time; most plants have no fixed mode, and need the time for the search
+_LEAST_DIAGNOSIS = 0.5  # seconds, so that a small plant is always diagnosed
 
 # It gets the share of the search that is over, and a function that makes the result so far.
 Watcher = Callable[[float, Callable[[], Result]], None]
@@ -33,19 +38,22 @@ Watcher = Callable[[float, Callable[[], Result]], None]
 def solve(specification: Specification, settings: Settings, watcher: Watcher | None = None) -> Result:
     """The best controller that the search finds. `watcher` is called after each start, and may raise StopIteration."""
     require_searchable(specification)
-    begun, D22 = time.perf_counter(), removable_feedthrough(specification)
+    begun, D22 = clock(), removable_feedthrough(specification)
+    latest: Found | None = None
 
     def report(found: Found) -> Result:
         found = found if D22 is None else _with_feedthrough(specification, found, D22)
         assessment = min([found.assessment, *given], key=lambda each: each.rank)
         missed = -math.inf < settings.target < assessment.cost
         status, message = conclude(specification, assessment, found.status, found.note, missed, found.rigid)
-        effort = (found.starts, found.evaluations, time.perf_counter() - begun)
+        effort = (found.starts, found.evaluations, clock() - begun)
         return result_of(specification, assessment, status, message, found.history, effort)
 
     def observer(found: Found) -> None:
-        assert watcher is not None
-        watcher(found.done, lambda: report(found))
+        nonlocal latest
+        latest = found
+        if watcher is not None:
+            watcher(found.done, lambda: report(found))
 
     searched = specification
     given: list[Assessment] = []
@@ -58,14 +66,24 @@ def solve(specification: Specification, settings: Settings, watcher: Watcher | N
             if own.shape == D22.shape:  # converting it there and back rounds it, and poles that meet feel that
                 given.append(assess(specification, init.within(specification.structure)))
             settings = replace(settings, init=plain_controller(effective_gain(init.K, own), order, searched.discrete))
-    with single_thread():
-        return report(_find(searched, settings, None if watcher is None else observer))
+    with single_thread(), contextlib.nullcontext() if settings.workers == 1 else compiling_in_parallel():
+        try:
+            with plain_interrupts():
+                latest = _find(searched, settings, observer)
+                return report(latest)
+        except KeyboardInterrupt:  # outside the search's own guards, or for a second time
+            if latest is None:
+                raise
+            return report(replace(latest, status=DesignStatus.INTERRUPTED))
 
 
-def _find(specification: Specification, settings: Settings, observer: Observer | None) -> Found:
+def _find(specification: Specification, settings: Settings, observer: Observer) -> Found:
     try:
         allowed = specification.restricted()
-        if reason := _obstacle(allowed):
+        reason, seconds = "", max(_DIAGNOSIS_SHARE * (settings.deadline - clock()), _LEAST_DIAGNOSIS)
+        with contextlib.suppress(Overdue), time_limit(clock() + seconds):
+            reason = _obstacle(allowed)
+        if reason:
             return _refusal(allowed, DesignStatus.FIXED_MODE, reason)
         found = search_any(allowed, settings, observer)
     except UncancelledPoleError as error:

@@ -39,7 +39,12 @@ def sweep_orders(plant: Any, orders: int | Iterable[int], **options: Any) -> lis
     plants = PlantReader(options.get("nmeas"), options.get("ncon"))(plant)
     results: list[Result] = []
     for order in rising:
-        results.append(design(plants, order, **options))
+        try:
+            results.append(design(plants, order, **options))
+        except KeyboardInterrupt:  # before this order had a controller
+            if not results:
+                raise
+            break
         if results[-1].status in (DesignStatus.INTERRUPTED, DesignStatus.CALLBACK):
             break
         options["init"] = results[-1]

@@ -8,10 +8,9 @@ import numba
 import numpy as np
 
 from hifoopy._clock import clock
-from hifoopy._compile.aside import compiling_aside
-from hifoopy._compile.kernel import CachedKernel, Kernel
+from hifoopy._compile.kernel import CachedKernel, Kernel, on_compiling
 
-__all__ = ["clock", "compiled", "compiling_aside", "in_place", "inner"]
+__all__ = ["Kernel", "clock", "compiled", "in_place", "inner", "on_compiling"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 from numba.core import event
@@ -19,13 +20,19 @@ from hifoopy._compile.cache import KernelCache
 class Kernel(CPUDispatcher):
     """A function that is compiled for each signature with which it is called."""
 
+    interruptions = 0  # how often Ctrl-C has cut compiling short
+
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, locals={}, targetoptions=dict(options))
 
     def compile(self, signature: Any) -> Any:
         """Numba calls this for a new signature, whether Python or another kernel is the caller."""
-        with global_compiler_lock, clock_stopped(), self._turn(signature), _interrupts_deferred():
-            return super().compile(signature)
+        try:
+            with global_compiler_lock, clock_stopped(), self._turn(signature), _interrupts_deferred():
+                return super().compile(signature)
+        except KeyboardInterrupt:
+            Kernel.interruptions += 1
+            raise
 
     def _turn(self, signature: Any) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
@@ -81,25 +88,40 @@ def _interrupts_deferred() -> Iterator[None]:
 class _Notice(event.Listener):
     """Says once why the first run waits. Numba sends no event for a kernel that it loads from disk."""
 
-    given = False
+    def __init__(self) -> None:
+        self._is_given = False
 
     def on_start(self, compilation: Any) -> None:
-        if isinstance(compilation.data["dispatcher"], Kernel) and not self.given:
+        if not isinstance(compilation.data["dispatcher"], Kernel):
+            return
+        if not self._is_given:
             import multiprocessing
 
-            self.given = True
+            self._is_given = True
             if multiprocessing.parent_process() is None:
                 logging.getLogger("hifoopy").warning(
                     "hifoopy is compiling the numerical kernels that this problem needs. This takes up to half a "
                     "minute, once; later runs load them from disk."
                 )
+        if waiting := _waiting.get():
+            waiting.pop()()
 
     def on_end(self, compilation: Any) -> None:
         pass
 
 
-NOTICE = _Notice()
-event.register("numba:compile", NOTICE)
+@contextlib.contextmanager
+def on_compiling(action: Callable[[], Any]) -> Iterator[None]:
+    """Call `action` once, when this block first compiles a kernel rather than loading it."""
+    token = _waiting.set([action])
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+
+
+_waiting: ContextVar[list[Callable[[], Any]] | None] = ContextVar("waiting", default=None)
+event.register("numba:compile", _Notice())
 
 if hasattr(os, "register_at_fork"):
     # A child that was forked while another thread compiled would wait for that thread for ever.

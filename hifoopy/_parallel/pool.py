@@ -1,11 +1,14 @@
 """The worker processes of one run. Runs never share a process, but pass idle ones on, since starting one is slow."""
 
+import contextlib
 import os
 import queue
 import sys
 import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 
+from hifoopy._parallel.parcel import Parcel
 from hifoopy._parallel.process import Process, is_worker
 
 
@@ -41,6 +44,18 @@ def spare_cores() -> int:
     with _staff.lock:
         taken = sum(pool.size for pool in _staff.pools)
     return max(core_count() - taken, 1)
+
+
+@contextlib.contextmanager
+def on_spare_core(function: Callable[[], object]) -> Iterator[None]:
+    """Call `function` in another process if a core is free, for no longer than this block lasts."""
+    pool = Pool(int(spare_cores() > 1), Parcel(tuple).content)
+    try:
+        pool.submit(Parcel(function).content)
+        pool.open()
+        yield
+    finally:
+        pool.close()
 
 
 class Pool:

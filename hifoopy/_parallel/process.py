@@ -8,6 +8,7 @@ import atexit
 import contextlib
 import importlib
 import io
+import logging
 import os
 import queue
 import signal
@@ -130,6 +131,7 @@ def serve() -> None:
         os.dup2(2 if sys.stderr else nowhere.fileno(), 1)
     if hasattr(os, "register_at_fork"):  # a fork that kept this open would hide our death from the parent
         os.register_at_fork(after_in_child=replies.close)
+    logging.getLogger("hifoopy").addHandler(logging.NullHandler())  # the parent tells the user
     waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 from hifoopy._arrays import whole_number
-from hifoopy._clock import clock
+from hifoopy._clock import Overdue, clock
 from hifoopy._parallel.parcel import Parcel, Undeliverable, run_parcel
 from hifoopy._parallel.pool import Pool, core_count
 
@@ -21,10 +21,6 @@ Result = TypeVar("Result")
 _RETRIES = 1  # a task that ends two workers is itself the likely cause
 _AHEAD = 6  # tasks queued for each worker, so that a slow one at the head leaves no worker idle
 _WAKE_SECONDS = 0.2  # a longer wait would hold up Ctrl-C on Windows, or when another thread gets the signal
-
-
-class Overdue(Exception):
-    """The deadline of a map passed while it waited for a worker."""
 
 
 @dataclass

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
+from hifoopy._clock import check_time
 from hifoopy.systems.realisation import Blocks, column_sizes, diagonal_balance
 
 _EPS = np.finfo(float).eps
@@ -58,6 +59,7 @@ class FullInformation:
             return Solution(self._A, self._A)
         if not gamma > self.feedthrough:
             return Solution()
+        check_time()
         X, d, noise, crossings = self._stabilising(gamma, math.inf)
         if np.abs(X).max() > 1e3 and np.any(d > 4 * self._largest_units):
             X, d, noise, crossings = self._stabilising(gamma, self._largest_units)

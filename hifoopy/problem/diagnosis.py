@@ -14,6 +14,7 @@ import scipy.linalg
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array, ComplexArray, dense
+from hifoopy._clock import check_time
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
     MOST_DENSE_STATES,
@@ -105,6 +106,7 @@ def _proven_modes(plant: Plant, pattern: Pattern | None, only_unstable: bool) ->
         waiting &= growths >= -_ROUNDING * np.abs(base).max()
     if not waiting.any():
         return
+    check_time()
     loop = _Loop(A, B, C, D22, pattern)
     seen: list[complex] = []
     for index in np.argsort(-growths):
@@ -153,7 +155,7 @@ class _Loop:
             moved = self._trials[0][0]
         if not np.isfinite(moved).all():
             raise np.linalg.LinAlgError("The trial loop overflowed.")
-        self._schur = scipy.linalg.schur(moved.astype(complex), check_finite=False)[0]
+        self._schur = scipy.linalg.rsf2csf(*scipy.linalg.schur(moved, check_finite=False), check_finite=False)[0]
         self._probe = max(self.size, np.abs(moved).max()) * generic(len(A), 1).astype(complex)
 
     def cause(self, pole: complex) -> Cause | None:
@@ -164,6 +166,7 @@ class _Loop:
         response, singular = lapack.ztrtrs(self._schur - pole * self.identity, self._probe)
         if not singular and np.abs(response).max() < 1e8:
             return None
+        check_time()
         self._proofs_left -= 1
         shifted, slack = self.A - pole * self.identity, np.abs(self.A) + abs(pole) * self.identity
         if _rows_are_dependent(np.hstack([shifted, self.B]), np.hstack([slack, np.abs(self.B)])):

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from hifoopy._arrays import Array
+from hifoopy._clock import Deadline
 from hifoopy.goals.goal import Floor
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.status import Status
@@ -26,8 +27,6 @@ class Context:
         A cost at which the search may stop, or −inf.
     floor : Floor
         A cost that is not worth going below: nearly zero for a norm, or poles much faster than the plant's.
-    deadline : float
-        A reading of `time.time`, which other processes can compare with.
     max_evals : int
         For one start.
     """
@@ -38,7 +37,7 @@ class Context:
     seed: int
     target: float
     floor: Floor
-    deadline: float
+    deadline: Deadline
     max_evals: int
 
     @property
@@ -107,7 +106,7 @@ def context_for(
     floor = _floor(specification, scales)
     if target > -math.inf:
         floor = floor._replace(cost=min(floor.cost, target))
-    return Context(specification, scales, method, seed, target, floor, deadline, max_evals)
+    return Context(specification, scales, method, seed, target, floor, Deadline(deadline), max_evals)
 
 
 def _floor(specification: Specification, scales: Scales) -> Floor:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hifoopy._compile import Kernel
 from hifoopy.nonsmooth.problem import Point
 from hifoopy.nonsmooth.status import Status, Stop, plain_interrupts
 from hifoopy.search.context import Context, Outcome, Start
@@ -27,13 +28,17 @@ def descend(context: Context, start: Start) -> Outcome:
 
 def guarded(local: LocalSearch, work: Callable[[LocalSearch], None]) -> Outcome:
     """Do `work`. If Ctrl-C or the deadline ends it, keep what it had reached."""
+    outcome, interruptions = local.outcome, Kernel.interruptions
     with np.errstate(all="ignore"), single_thread():
         try:
             with plain_interrupts():
                 work(local)
         except (Stop, KeyboardInterrupt) as stop:
-            local.outcome.halt = stop.status if isinstance(stop, Stop) else Status.INTERRUPTED
-            local.check()
+            outcome.halt = stop.status if isinstance(stop, Stop) else Status.INTERRUPTED
+            if Kernel.interruptions == interruptions:  # after Ctrl-C in the compiler, a check would go on compiling
+                local.check()
+            elif outcome.assessment is None:
+                raise KeyboardInterrupt from None
     return local.outcome
 
 

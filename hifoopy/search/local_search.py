@@ -1,7 +1,6 @@
 """One controller on its way downhill: its parameters, its evaluators, its budget and its record."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -65,7 +64,6 @@ class LocalSearch:
         self.slack = SLACK
         self.boundary = float(specification.discrete)
         self._begun = clock()
-        self._deadline = self._begun + context.deadline - time.time()
 
     @property
     def controller(self) -> Controller:
@@ -145,7 +143,7 @@ class LocalSearch:
         limits = Limits(
             max_iter=max_iter,
             max_evals=self.context.max_evals - outcome.evaluations,
-            deadline=self._deadline,
+            deadline=self.context.deadline,
             target=merit.gauge(merit.goal)[0] if merit.goal > -math.inf else -math.inf,
         )
         run = Run(Program(merit, constraints, frame.box, 0.9 * self.slack), limits, self.rng, watch)

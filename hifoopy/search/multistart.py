@@ -4,16 +4,17 @@ Each start depends only on the seed and on earlier rounds, and outcomes are read
 same whatever runs them.
 """
 
+import contextlib
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from hifoopy._arrays import Array
-from hifoopy._clock import clock
-from hifoopy._parallel import Overdue, Workers
+from hifoopy._clock import Deadline, Overdue, clock, time_limit
+from hifoopy._compile import Kernel
+from hifoopy._parallel import Workers, spare_cores
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import Hybrid
 from hifoopy.nonsmooth.status import Status, plain_interrupts
@@ -26,7 +27,7 @@ from hifoopy.search.descent import descend
 from hifoopy.search.history import Trace
 from hifoopy.search.orders import from_full_order, one_order_down
 from hifoopy.search.polish import polish
-from hifoopy.search.runtime import load_kernels
+from hifoopy.search.runtime import load_solver
 from hifoopy.search.starts import Planner
 from hifoopy.search.termination import reason_to_stop
 from hifoopy.structures.structure import Controller
@@ -39,7 +40,7 @@ _GRACE = 0.5  # seconds past the deadline in which a worker may still hand in th
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to search. `target` is a cost, `deadline` a reading of `time.time`, and `effort` scales the budget."""
+    """How to search. `target` is a cost, `deadline` a reading of `clock`, and `effort` scales the budget."""
 
     method: Method = field(default_factory=Hybrid)
     init: Controller | None = None
@@ -96,9 +97,10 @@ class _Multistart:
         self.history: list[Trace] = []
         self.costs: list[float] = []
         self.evaluations = self.side_evaluations = 0  # only the first count against the budget
-        self.begun = time.time()
+        self.begun = clock()
 
     def run(self) -> Found:
+        interruptions = Kernel.interruptions
         try:
             with plain_interrupts():
                 status = self._race()
@@ -108,8 +110,10 @@ class _Multistart:
                     self._record(outcome)
                     status = self._halt(outcome) or self._reason_to_stop() or status or ending
         except KeyboardInterrupt:
+            if self.best is None and Kernel.interruptions != interruptions:
+                raise
             if self.best is None:  # with no time at all, a descent only checks its start
-                self._record(descend(replace(self.context, deadline=0.0), next(next(self._rounds()))))
+                self._record(descend(replace(self.context, deadline=Deadline(-math.inf)), next(next(self._rounds()))))
             status = DesignStatus.INTERRUPTED
         except Overdue:
             status = DesignStatus.MAX_TIME
@@ -117,17 +121,16 @@ class _Multistart:
 
     def _race(self) -> DesignStatus | None:
         settings = self.settings
-        with (
-            Workers(settings.workers, settings.executor) as chosen,
-            Workers(-1 if settings.workers is None else 1) as spare,
-        ):
+        with contextlib.ExitStack() as stack:
+            chosen = stack.enter_context(Workers(settings.workers, settings.executor))
+            may_spread = settings.workers is None and settings.executor is None
             for starts in self._rounds():
-                workers = spare if chosen.is_local and self._is_long() else chosen
+                if may_spread and chosen.is_local and self._is_long():
+                    chosen = stack.enter_context(Workers(spare_cores()))
                 # Workers take seconds to start, and an executor may be busy until the time is up.
-                if not workers.are_ready(load_kernels) or (self.best is None and settings.deadline < math.inf):
-                    workers = Workers(1)
-                overdue = clock() + settings.deadline - time.time() + _GRACE
-                outcomes = workers.map(partial(descend, self.context), starts, overdue)
+                here = not chosen.are_ready(load_solver) or (self.best is None and settings.deadline < math.inf)
+                workers = Workers(1) if here else chosen
+                outcomes = workers.map(partial(descend, self.context), starts, settings.deadline + _GRACE)
                 for outcome in outcomes:
                     improved = self._record(outcome)
                     self.costs.append(outcome.cost)
@@ -146,7 +149,7 @@ class _Multistart:
             yield planner.at("guess", [self.specification.structure.guess], self.best)
         yield planner.drawn(2, self.best)
         if self.specification.order:
-            yield planner.given("reduced", from_full_order(self.specification), self.best)
+            yield planner.given("reduced", self._from_full_order(), self.best)
             lower = one_order_down(self.specification) if self.settings.init is None else None
             if lower is not None:
                 yield planner.given("lower order", planner.awakened(self._search_briefly(lower)), self.best)
@@ -155,6 +158,12 @@ class _Multistart:
             yield planner.drawn(size, self.best)
             # Workers fall idle at the end of each round, so a long race has long rounds.
             size = min(2 * size, max(16, planner.planned // 2), 256)
+
+    def _from_full_order(self) -> list[Array]:
+        """On a large plant its Riccati equations could take all the time, and leave none to descend."""
+        with contextlib.suppress(Overdue), time_limit(0.5 * (clock() + self.settings.deadline)):
+            return from_full_order(self.specification)
+        return []
 
     def _search_briefly(self, specification: Specification) -> Array:
         effort = 0.2 * self.settings.effort
@@ -186,7 +195,7 @@ class _Multistart:
     def _halt(self, outcome: Outcome) -> DesignStatus | None:
         if outcome.halt is Status.INTERRUPTED:
             return DesignStatus.INTERRUPTED
-        return DesignStatus.MAX_TIME if outcome.halt or time.time() > self.settings.deadline else None
+        return DesignStatus.MAX_TIME if outcome.halt or clock() > self.settings.deadline else None
 
     def _reason_to_stop(self) -> DesignStatus | None:
         return reason_to_stop(self.context, self._assessment, heed_bound=not self.settings.endless)
@@ -201,14 +210,14 @@ class _Multistart:
 
     def _done(self) -> float:
         settings = self.settings
-        timed = (time.time() - self.begun) / max(settings.deadline - self.begun, 1e-9)
+        timed = (clock() - self.begun) / max(settings.deadline - self.begun, 1e-9)
         counted = 0.0 if self.settings.endless else self.evaluations / self.budget
         if settings.starts:
             counted = len(self.costs) / settings.starts
         return min(max(timed, counted), 1.0)
 
     def _is_long(self) -> bool:
-        done, seconds = self._done(), time.time() - self.begun
+        done, seconds = self._done(), clock() - self.begun
         return seconds > 0.1 * _WORTH_PROCESSES and seconds * (1 - done) > _WORTH_PROCESSES * done
 
     def _is_enough(self) -> bool:

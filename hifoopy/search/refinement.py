@@ -1,12 +1,12 @@
 """The surrogate loop: search on models, check on the plants as given, and refine the models until the two agree."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from hifoopy._clock import clock
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import Examination, assess
 from hifoopy.problem.specification import Specification
@@ -64,6 +64,7 @@ class _Refinement:
         self.found: Found | None = None
         self.history: list[Trace] = []
         self.rounds = self.races = self.starts = self.evaluations = 0
+        self._check_seconds = self._refine_seconds = 0.0  # the longest of each so far
 
     def run(self) -> Found:
         try:
@@ -80,6 +81,8 @@ class _Refinement:
         start, racing, resumed = self.settings.init, True, None
         if start is not None:
             self._learn_init(start)
+            if self.best is not None and self._is_late():
+                return DesignStatus.TARGET if self._is_on_target() else DesignStatus.MAX_TIME
         while True:
             self.rounds += 1
             found, before = self._search(start, racing), self.latest
@@ -108,13 +111,13 @@ class _Refinement:
         if theta is not None:
             predicted = assess(small, structure.at(theta))
             latest = self._check(predicted)
-            if self._gap(predicted, latest.assessment) > _AGREEMENT:
+            if self._gap(predicted, latest.assessment) > _AGREEMENT and not self._is_late():
                 self._refine(latest, predicted)
 
     def _search(self, init: Controller | None, racing: bool) -> Found:
-        given, now = self.settings, time.time()
+        given, now = self.settings, clock()
         # Half the time is kept back, since a gain from an unrefined model may not even stabilise the plant.
-        deadline = given.deadline if given.deadline <= now else now + 0.5 * (given.deadline - now)
+        deadline = now + 0.5 * (given.deadline - self._check_seconds - now)
         settings = replace(
             given, init=init, target=self.surrogate.target, deadline=deadline, seed=given.seed + self.races
         )
@@ -131,19 +134,28 @@ class _Refinement:
         return found
 
     def _check(self, predicted: Assessment) -> Examination:
-        latest = self.latest
+        latest, begun = self.latest, clock()
         if latest is None or not np.array_equal(latest.controller.K, predicted.K):
             latest = Examination(self.specification, predicted.controller, predicted)
         if self.best is None or latest.assessment.rank < self.best.rank:
             self.best = latest.assessment
-        self.latest = latest
+        self.latest, self._check_seconds = latest, max(self._check_seconds, clock() - begun)
         return latest
 
     def _refine(self, latest: Examination, predicted: Assessment) -> None:
         if self._gap(predicted, latest.assessment) < 10 * _AGREEMENT:
             self.surrogate.be_safer()
+        begun = clock()
         with np.errstate(all="ignore"):
             self.surrogate.refine(latest)
+        self._refine_seconds = max(self._refine_seconds, clock() - begun)
+
+    def _is_late(self) -> bool:
+        """Whether another round would end after the deadline. Neither a check nor refining can be cut short."""
+        return clock() + self._refine_seconds + self._check_seconds > self.settings.deadline
+
+    def _is_on_target(self) -> bool:
+        return self.best is not None and self.best.acceptable and self.best.cost <= self.settings.target
 
     def _ending(self, found: Found, checked: Assessment) -> DesignStatus | None:
         """Why to stop now, whether or not the models agree."""
@@ -155,12 +167,11 @@ class _Refinement:
                 self.observer(self._result(DesignStatus.RUNNING))
             except StopIteration:
                 return DesignStatus.CALLBACK
-        best = self.best
-        if best.acceptable and best.cost <= self.settings.target:
+        if self._is_on_target():
             return DesignStatus.TARGET
         if not self.specification.objective and checked.acceptable and self._gap(found.assessment, checked) < 0.5:
             return DesignStatus.STABILIZED
-        if time.time() > self.settings.deadline:
+        if self._is_late():
             return DesignStatus.MAX_TIME
         return DesignStatus.BUDGET if self.rounds >= _MOST_ROUNDS and not self.settings.endless else None
 
@@ -184,7 +195,9 @@ class _Refinement:
     def _status_of(self, found: Found) -> DesignStatus:
         """The status of the last search, except that a bound on a model proves nothing about the plant."""
         assert self.best is not None
-        unproven = found.status is DesignStatus.OPTIMAL and not meets_bound(self.specification, self.best)
+        unproven = found.status is DesignStatus.OPTIMAL and not meets_bound(
+            self.specification, self.best, self.settings.deadline
+        )
         return DesignStatus.CONVERGED if unproven else found.status
 
     def _result(self, status: DesignStatus) -> Found:

@@ -1,28 +1,39 @@
-"""Getting a process ready for a search: BLAS on one thread, and the kernels loaded."""
+"""The process around a search: BLAS on one thread, and a second core for the first run's compiling."""
 
+import contextlib
 import functools
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+import os
+import threading
+from collections.abc import Iterator
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (threadpoolctl finds its BLAS only once it is loaded)
 import threadpoolctl
 
-from hifoopy._compile import compiling_aside
-from hifoopy.measures.hessenberg import reduce_system
-from hifoopy.measures.hinf import hinf_pieces
-from hifoopy.measures.soft_spectrum import soft_spectral_pieces
-from hifoopy.measures.spectrum import spectral_pieces
+from hifoopy._compile import on_compiling
+from hifoopy._parallel import on_spare_core
 from hifoopy.nonsmooth.driver import Limits, Run
 from hifoopy.nonsmooth.methods import BFGS
 from hifoopy.nonsmooth.problem import Evaluation, Program
 
+# Two threads that set the limit at once would each save the other's, and the user's own would be lost.
+_turn = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_turn.acquire, after_in_parent=_turn.release, after_in_child=_turn.release)
 
-def single_thread() -> AbstractContextManager[Any]:
-    """Threads only slow small matrices down, and their number changes the rounding, and so the answer to a seed."""
+
+@contextlib.contextmanager
+def single_thread() -> Iterator[None]:
+    """Threads only slow small matrices down, and their number changes the rounding, and so the answer to a seed.
+
+    Each start calls this again, since a search that ends in another thread may have lifted the limit.
+    """
     libraries = _libraries()
-    return (
-        nullcontext() if all(each.num_threads == 1 for each in libraries.lib_controllers) else libraries.limit(limits=1)
-    )
+    with contextlib.ExitStack() as limited:
+        with _turn:
+            if any(each.num_threads != 1 for each in libraries.lib_controllers):
+                limited.enter_context(libraries.limit(limits=1))
+        yield
 
 
 @functools.cache
@@ -30,18 +41,14 @@ def _libraries() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController().select(user_api="blas")
 
 
-@functools.cache
-def load_kernels() -> None:
-    """Compile or load every kernel now, so that no time limit pays for it and no worker repeats it."""
-    system, identity = np.array([[-1.0, 1.0], [1.0, 0.0]]), np.eye(2)
-    reduce_system(system, 1, identity, identity)
-    with compiling_aside(__name__, "_load_solver"):
-        hinf_pieces(system, 1, identity, identity, False)
-        spectral_pieces(system, identity, identity, False)
-        soft_spectral_pieces(system, identity, identity, False, 1.0)
-    _load_solver()
+@contextlib.contextmanager
+def compiling_in_parallel() -> Iterator[None]:
+    """If a kernel has to be compiled, let a spare core compile those of the solver meanwhile."""
+    with contextlib.ExitStack() as stack, on_compiling(lambda: stack.enter_context(on_spare_core(load_solver))):
+        yield
 
 
-def _load_solver() -> None:
+def load_solver() -> None:
+    """Compile or load the kernels that every search needs. Those of a goal follow when it is first evaluated."""
     bowl = Program(lambda x: Evaluation(x, np.array([x.dot(x)]), 2 * x[None]))
     Run(bowl, Limits(max_iter=2), np.random.default_rng(0)).solve(BFGS(tol=None), np.ones(2))

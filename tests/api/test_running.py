@@ -16,7 +16,7 @@ from random_plants import loop_of
 
 import hifoopy as hf
 from hifoopy._parallel import Workers
-from hifoopy.search.runtime import load_kernels
+from hifoopy.search.runtime import load_solver
 
 ENDLESS = {"order": 1, "target": 1e-9, "max_time": 60, "workers": 1}
 
@@ -114,7 +114,7 @@ def test_a_seed_gives_one_answer_whatever_runs_it(cart):
     alone = hf.design(cart, **options, workers=1)
     assert alone.evaluations != hf.design(cart, **options | {"seed": 5}).evaluations
     with Workers(2) as workers:  # a short design would end before cold workers took part
-        while not workers.are_ready(load_kernels):
+        while not workers.are_ready(load_solver):
             time.sleep(0.05)
     assert np.array_equal(alone.K, hf.design(cart, **options, workers=2).K)
     with ThreadPoolExecutor(3) as pool:
