@@ -19,7 +19,7 @@ from hifoopy.files.results import FORMAT
 from hifoopy.files.timing import compare_labels, period_of
 from hifoopy.files.values import Variables, as_matrix
 from hifoopy.files.variables import as_path, built_from
-from hifoopy.systems.plant import Plant, split_system
+from hifoopy.systems.plant import Plant, split_delayed
 
 
 def load_plant(
@@ -124,9 +124,7 @@ def _from_model(
         "inputs": _completed(f"{name}.InputName", model.inputs, w=inputs - ncon, u=ncon),
         "outputs": _completed(f"{name}.OutputName", model.outputs, z=outputs - nmeas, y=nmeas),
     }
-    if len(model.system.delays):
-        raise FileError(f"{name} has delays, which a plant cannot hold; approximate them with pade in MATLAB.")
-    plant = split_system(*model.system.parts(), nmeas, ncon, **labels)
+    plant = split_delayed(model.system, nmeas, ncon, **labels)
     keep_remarks_about(spelling.values())
     taken = (name.partition(".")[0], *spelling.values())
     return plant, [other for other, value in variables.items() if other not in taken and worth_a_warning(value)]

@@ -11,13 +11,14 @@ from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Evaluator, Reading
 from hifoopy.goals.goal import Term
 from hifoopy.problem.assessment import Assessment, summarise
+from hifoopy.problem.delay_loop import DelayLoop
 from hifoopy.problem.dense_loop import DenseLoop
 from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import Specification
 from hifoopy.structures.structure import Controller
 
 # A plant is checked by the first of these that serves it.
-LOOPS: tuple[type[ClosedLoop], ...] = (SparseLoop, DenseLoop)
+LOOPS: tuple[type[ClosedLoop], ...] = (DelayLoop, SparseLoop, DenseLoop)
 
 
 def loop_kind(specification: Specification, plant: Any) -> type[ClosedLoop]:

@@ -1,6 +1,7 @@
 """The kinds of surrogate. A problem passes through them in this order, and each replaces the plants that it knows."""
 
+from hifoopy.surrogates.pade import PadeSurrogate
 from hifoopy.surrogates.reduced.surrogate import ReducedSurrogate
 from hifoopy.surrogates.surrogate import Surrogate
 
-SURROGATES: tuple[type[Surrogate], ...] = (ReducedSurrogate,)
+SURROGATES: tuple[type[Surrogate], ...] = (PadeSurrogate, ReducedSurrogate)

@@ -1,5 +1,6 @@
 """The generalised plant: its matrices, timebase and signal names, checked once."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +9,10 @@ import numpy as np
 import scipy.sparse
 
 from hifoopy._arrays import Array, dense, real_array, real_number, whole_number
+from hifoopy.systems.delay_plant import DelayPlant
+from hifoopy.systems.delay_system import DelaySystem
+from hifoopy.systems.expression_blocks import joined, realise_numbers, stand_ins
+from hifoopy.systems.expressions import holds_expression
 from hifoopy.systems.generalised import GeneralisedPlant, Wiring
 from hifoopy.systems.python_control import as_statespace
 
@@ -38,7 +43,8 @@ class Plant(GeneralisedPlant):
     Parameters
     ----------
     A, B, C : array_like or sparse matrix
-        A flat vector stands for a single row or column. Sparse matrices stay sparse.
+        A flat vector stands for a single row or column. Sparse matrices stay sparse. Any block may hold delays, as in
+        ``A0 + A1 * delay(2)``; in continuous time the plant then has `expression` in place of matrices.
     B1, C1, D11, D12, D21, D22 : array_like or sparse matrix, optional
         A block that is left out, empty or the scalar 0 is zero.
     dt : float or True
@@ -91,6 +97,8 @@ class Plant(GeneralisedPlant):
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
     ) -> None:
+        if self.__dict__:  # `__new__` has made it from expressions
+            return
         given = dict(zip(BLOCKS, (A, B, C, B1, C1, D11, D12, D21, D22), strict=True))
         for name in "ABC":
             if given[name] is None:
@@ -107,6 +115,17 @@ class Plant(GeneralisedPlant):
             ndist=size["w"],
             nperf=size["z"],
         )
+
+    @functools.wraps(__init__, assigned=())
+    def __new__(cls, *ordered: Any, **named: Any) -> Any:
+        """Expressions may make another kind of plant."""
+        given = dict(zip([*BLOCKS, "dt"], ordered, strict=False)) | named
+        if not any(holds_expression(given.get(name)) for name in BLOCKS):
+            return super().__new__(cls)
+        numbers = list(stand_ins(given).items())
+        like = Plant(*(each for _, each in numbers[: len(ordered)]), **dict(numbers[len(ordered) :]))
+        system = realise_numbers(joined(given, blocks_of(like)), like.dt, states=like.nstates, name="The plant")
+        return split_delayed(system, like.nmeas, like.ncon, like.dt, like.inputs, like.outputs)
 
     @classmethod
     def from_statespace(cls, sys: Any, nmeas: int, ncon: int) -> "Plant":
@@ -171,6 +190,19 @@ def split_system(
     if nw < 0:
         raise ValueError(f"ncon is {ncon}, but the system has only {_count(B.shape[1], 'input')}; lower ncon.")
     return Plant(A, **_split(B, C, D, nz, nw), dt=dt, inputs=inputs, outputs=outputs)
+
+
+def split_delayed(
+    system: DelaySystem,
+    nmeas: int,
+    ncon: int,
+    dt: float | None = 0,
+    inputs: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+) -> Any:
+    """`split_system` for a system that may have delays, and then gives a `DelayPlant`."""
+    plant = split_system(*system.parts(), nmeas, ncon, dt, inputs, outputs)
+    return DelayPlant(system, plant.inputs, plant.outputs, plant.ncon, plant.nmeas) if len(system.delays) else plant
 
 
 def _split(B: Any, C: Any, D: Any, nz: int, nw: int) -> dict[str, Any]:

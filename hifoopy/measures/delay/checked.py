@@ -17,7 +17,8 @@ from hifoopy.measures.delay.roots import Spectrum, rightmost
 from hifoopy.measures.hinf import WHOLE_AXIS, Band
 from hifoopy.measures.size_limit import require_dense_size
 from hifoopy.systems.delay_system import DelaySystem
-from hifoopy.systems.expressions import as_expression, holds_expression, realise
+from hifoopy.systems.expression_blocks import realise_numbers
+from hifoopy.systems.expressions import as_expression, holds_expression
 
 _ON_AXIS = 1e-12  # of the entries of a matrix
 _SHOWN = 1e-3  # of an abscissa; multiple roots, at which its minima lie, are seldom known better
@@ -30,12 +31,10 @@ def delay_system_of(name: str, given: Any, *, matrix: bool = False) -> DelaySyst
     """
     if not holds_expression(given) or not (expression := as_expression(given, name)).delays or expression.dt:
         return None
-    if unknown := [named.name for named in (*expression.parameters, *expression.uncertain)]:
-        raise ValueError(f"{name} depends on {', '.join(unknown)}; put numbers in with subs({unknown[0]}=...).")
     states = expression.shape[0] if matrix and not expression.dynamic else 0
     if states and states != expression.shape[1]:
         raise ValueError(f"{name} must be a square matrix, but its shape is {expression.shape}.")
-    system = realise(expression, states=states, name=name)
+    system = realise_numbers(expression, states=states, name=name)
     require_dense_size(name, len(system.system), "Reduce the model first.")
     return system
 

@@ -113,9 +113,12 @@ def multiples(delays: Array, most: int = _MOST_MULTIPLE) -> Array:
     return np.array(rows).reshape(len(rows), len(delays))
 
 
-def sampled_phases(delays: Array, count: int) -> Array:
-    """Rows of phases, spread evenly over those that the delays take together. There are usually `count`."""
-    k = multiples(delays)
+def sampled_phases(delays: Array, count: int, tied: bool = True) -> Array:
+    """About `count` rows of phases, spread evenly over those that the delays take together.
+
+    Unless `tied`, delays in a ratio of whole numbers take any phases too.
+    """
+    k = multiples(delays, _MOST_MULTIPLE if tied else 1)
     return _lattice(max(count, 4 * int(k.max())), len(k)) @ k if len(k) else np.zeros((1, 0))
 
 

@@ -15,7 +15,7 @@ from hifoopy.measures.delay.envelope import ceilings, closed, coarse_grid, finit
 from hifoopy.measures.delay.response import ExactResponse
 from hifoopy.measures.hinf import WHOLE_AXIS, Band
 
-Gains = Callable[[np.ndarray], Array]  # a size for each matrix of a stack of any shape
+Gains = Callable[[np.ndarray], Array]  # a size for each matrix of a stack
 
 _GAP = 1e-7  # no ceiling is left this much above the value
 _SPACING = 0.4  # of the distance to a root: a peak is then at most a few per cent above its samples
@@ -24,7 +24,7 @@ _NEAR = 0.2  # a sampled peak that is this much below the level cannot reach it
 _LONGEST, _ROUND, _MOST_PHASE = 60.0, 240.0, 20_000.0
 _PATIENCE = 700.0  # after so much, the quick ceilings are taken to be too loose
 _ZOOMS, _ZOOM_POINTS, _MOST_PEAKS = 8, 9, 48  # each zoom narrows a bracket four times
-_ACTIVE = 0.97  # peaks above this share of the highest are reported
+_ACTIVE, _MOST_REPORTED = 0.99, 8  # peaks above this share of the highest are reported
 _MOST_ROUNDS = 400
 
 
@@ -60,9 +60,14 @@ def delay_hinf(
 
 class _Search:
     def __init__(self, response: ExactResponse, band: Band, gains: Gains, least: float) -> None:
-        self.response, self.band, self.gains, self.k = response, band, gains, multiples(response.delays)
+        self.response, self.band, self._gains, self.k = response, band, gains, multiples(response.delays)
         self.peaks: list[tuple[float, float]] = []  # gains and their frequencies
         self.level, self.spent = least, 0.0
+
+    def gains(self, matrices: np.ndarray) -> Array:
+        """The measure of a stack of any shape; infinite where an entry is not finite."""
+        stack, finite = finite_only(matrices.reshape(-1, *matrices.shape[-2:]))
+        return np.where(finite, self._gains(stack), math.inf).reshape(matrices.shape[:-2])
 
     def run(self) -> Peak:
         response, (low, high) = self.response, self.band
@@ -106,7 +111,7 @@ class _Search:
         frequencies = np.array([omega for gain, omega in sorted(self.peaks)[::-1] if gain >= _ACTIVE * self.level])
         rounding = self.response.rounding(frequencies[:1])[0] if np.isfinite(frequencies[:1]).any() else 0.0
         gap = 1 - self.level / ceiling if ceiling > self.level * (1 + _GAP) else 0.0
-        return Peak(self.level, float(min(max(gap, rounding / self.level), 1.0)), frequencies[:_MOST_PEAKS])
+        return Peak(self.level, float(min(max(gap, rounding / self.level), 1.0)), frequencies[:_MOST_REPORTED])
 
     def _sweep(self, lows: Array, highs: Array) -> None:
         self.spent += (highs - lows).sum() * self.response.span

@@ -13,7 +13,7 @@ from hifoopy.systems.delay_system import DelaySystem
 _MOST_PARTS = 8  # an interval is cut into at most this many at once, since a nearby root may affect only one end
 _NARROWEST = 1e-14  # of the frequency
 _MOST_ROUNDS = 60
-_SPACING, _FADED, _MOST_PHASE = 0.5, 1e-2, 3000.0  # of `frequencies`; the last is in radians of the sum of the delays
+_SPACING, _FADED, _MOST_PHASE = 0.5, 1e-3, 3000.0  # of `frequencies`; the last is in radians of the sum of the delays
 
 
 class ExactResponse:

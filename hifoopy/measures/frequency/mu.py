@@ -50,7 +50,11 @@ def swept_mu(
     frequencies = bounds.frequencies[peaks[bounds.values[peaks] >= 0.99 * value][:8]]
     # The transpose has the same bound, which is reached here from no neighbour's scalings.
     again = mu_bounds((twin or sweep).respond(frequencies[:1]).transpose(0, 2, 1), [block[::-1] for block in blocks])[0]
-    return value, np.sort(frequencies), abs(value - again) / max(value, again, 1e-300) if complete else 1.0
+    error = abs(value - again) / max(value, again, 1e-300) if complete else 1.0
+    if sweep.beyond is not None:
+        higher, doubt, places = sweep.beyond(lambda matrices: mu_bounds(matrices, blocks), value)
+        value, frequencies, error = higher, places if higher > value else frequencies, max(error, doubt)
+    return value, np.sort(frequencies), error
 
 
 def owners(blocks: Blocks) -> tuple[IntArray, IntArray]:

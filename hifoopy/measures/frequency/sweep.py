@@ -29,11 +29,15 @@ class Sweep(NamedTuple):
         Where to begin, in rising order. Nothing outside their span is looked at. They may include 0 and inf.
     between : bool
         Whether `respond` also takes frequencies between those, as measured data do not.
+    beyond : callable, optional
+        For a response that winds on past `frequencies`: from a measure of stacks of matrices and a level, to the larger
+        of that level and the measure's peak out there, its relative error, and the frequencies of such peaks.
     """
 
     respond: Callable[[Array], ComplexArray]
     frequencies: Array
     between: bool = True
+    beyond: Callable[[Callable[[ComplexArray], Array], float], tuple[float, float, Array]] | None = None
 
 
 class Samples:
