@@ -24,6 +24,7 @@ _MOST_TO_ESCAPE = 20  # with more variables, wide sampling would cost far more t
 _MOST_FOR_DENSE = 2000
 _CREEPING = 1000  # iterations after which a small problem is better served by wide sampling
 _NUDGE = 0.1
+_LARGEST_SIZE = 100.0  # a larger variable is mostly an offset, and sampling would crawl back from a nudge to match
 
 
 def _refinement() -> GradientSampling:
@@ -157,7 +158,7 @@ class Hybrid(Preset):
 def _escape(method: Method, run: Run) -> Iterates:
     """Search from a random point near the best one. Only the best so far is reported, so values never rise."""
     settled, certificate = run.best, run.certificate
-    move = _NUDGE * np.maximum(np.abs(settled.x), 1.0) * run.rng.standard_normal(len(settled.x))
+    move = _NUDGE * np.abs(settled.x).clip(1.0, _LARGEST_SIZE) * run.rng.standard_normal(len(settled.x))
     start = run.visit(Flat(len(move), run.problem.box).mirrored(settled.x + move))
     if not (start.f < math.inf and start.violation < math.inf):
         start = settled

@@ -25,7 +25,7 @@ from hifoopy.nonsmooth.status import Status
 
 _DIRECTIONS = ("plain", "normalised", "trust-region")
 _ROUNDING = 1 + 1e-9  # five tenths of 0.1 must count as 1e-6
-_LAST_RADIUS = 0.3  # as a share of the tolerance; the lowest sample is rarely two radii from the iterate
+_FARTHEST = 0.95  # the share of the tolerance that the way to the best point may take; the rest is for sampling
 _LONG_RUN = 100  # full steps in a row, after which the function may have no minimum
 
 
@@ -157,7 +157,7 @@ class _Sampling:
             run, point, self.space, settings.sampler, settings.gradients, settings.search.needs_gradient
         )
         self.radius_tol = _ROUNDING * (settings.tol if settings.radius_tol is None else settings.radius_tol)
-        self.radius, self.target = self._with_room(settings.radius), settings.stationarity
+        self.radius, self.target = settings.radius, settings.stationarity
         self.null_steps, self.full_steps, self.anchor = 0, 0, point
         self.stuck = self.target_was_met = self.learning = False
         # Null steps are given up once they have drawn ten times the samples that the theory asks for.
@@ -241,25 +241,25 @@ class _Sampling:
         return False
 
     def _shrink(self) -> Status | None:
-        self.radius = self._with_room(self.radius * self.settings.radius_factor)
+        self.radius *= self.settings.radius_factor
         self.target *= self.settings.stationarity_factor
         self.null_steps = 0
         self.merit.tighten(self.point)
         return None
 
-    def _with_room(self, radius: float) -> float:
-        """The last radius is a share of the tolerance, which must also cover the way to the lowest sample."""
-        is_last = radius <= self.radius_tol and self.settings.radius_factor < 1
-        return min(radius, _LAST_RADIUS * self.radius_tol) if is_last else radius
-
     def _finish(self) -> Status | None:
         """Converged, unless a sample has found a lower point that the certificate does not cover."""
-        self.run.prefer(self.point, self.merit.penalty)
-        best = self.run.best
-        room = self.radius_tol / _ROUNDING - self.radius if self.settings.radius_factor < 1 else self.radius_tol
-        if np.linalg.norm(best.x - self.point.x) <= room:
+        if self.run.best.violation > 0:
+            self.run.prefer(self.point, self.merit.penalty)
+        distance = float(np.linalg.norm(self.run.best.x - self.point.x))
+        is_fixed = self.settings.radius_factor == 1  # the radius is then part of the problem, and no tolerance
+        if distance <= self.radius_tol - (0.0 if is_fixed else self.radius):
             return Status.CONVERGED
-        self.point = best
+        if is_fixed or self.settings.sampler.reuses or distance > _FARTHEST * self.radius_tol:
+            self.point = self.run.best
+        else:
+            # Each set of fresh samples may hold a lower point, so moving there might never end. Make room instead.
+            self.radius = 0.5 * (self.radius_tol - distance)
         return None
 
     def _probe(self) -> None:

@@ -47,12 +47,13 @@ class Task:
 class Plan:
     """The units of a round, and the anchor (in the user's units) from which it watches the edge of the domain.
 
-    `may_change` is false if the round must run to its end.
+    `may_change` is false if the round must run to its end, and `may_escape` if it is to stay near its start.
     """
 
     units: Units
     anchor: Array | None = None
     may_change: bool = True
+    may_escape: bool = True
 
 
 class Round:
@@ -121,7 +122,8 @@ class Round:
         method = self.task.method
         if self.edge is not None:
             point = self._watch_edge(self.edge, run.best)
-            method = getattr(method, "without_escape", method)  # wide samples of the edge would cost too much
+        if not self.plan.may_escape:
+            method = getattr(method, "without_escape", method)
         iterates, due, phases = method.iterate(run, point), _FIRST_REVIEW + 20 * len(point.x), 1
         while True:
             self._note(point)
@@ -178,14 +180,15 @@ class Round:
             self.met_nan = any(map(math.isnan, blocking))
             anchor, chords = centre_near(self._is_inside, best.x, self._sum / self._visits)
             units = self._survey(best, fall).units_within(chords) if self.task.scale else self.units
-            self.next_plan = Plan(units, self._clip(anchor) * self.units.x)
+            # Wide samples of the edge would cost too much.
+            self.next_plan = Plan(units, self._clip(anchor) * self.units.x, may_escape=False)
         elif (better := self._better_units(best, fall)) is not None:
             self.next_plan = replace(self.plan, units=better)
         elif ended is not None and self._calibrate(best):
             self.next_plan = self.plan
         elif ended is Status.CONVERGED and self.task.scale and self.objective.differences is None:
             finer = finer_units(self.units, best)
-            self.next_plan = None if finer is None else replace(self.plan, units=finer, may_change=False)
+            self.next_plan = None if finer is None else Plan(finer, self.plan.anchor, False, False)
         return self.next_plan is not None
 
     def _values_in_the_way(self, point: Point) -> list[float]:
@@ -241,7 +244,7 @@ def _way_back(rounds: list[Round]) -> Plan | None:
     earlier, latest = rounds[-2:]
     moved = np.linalg.norm(latest.run.best.x * latest.units.x / earlier.units.x - earlier.run.best.x)
     is_ours = not earlier.units.are_ones and latest.units is not earlier.units
-    return replace(earlier.plan, may_change=False) if is_ours and moved <= _SAME_POINT else None
+    return replace(earlier.plan, may_change=False, may_escape=False) if is_ours and moved <= _SAME_POINT else None
 
 
 def joined_history(rounds: list[Round]) -> list[Phase]:
