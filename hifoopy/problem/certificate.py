@@ -1,7 +1,4 @@
-"""How nearly stationary a controller is, in the user's own units.
-
-The search works on scaled parameters and a transformed objective, so its certificates would mean nothing to a user.
-"""
+"""How nearly stationary a controller is: in the user's own units for the result, and in natural ones for its status."""
 
 import math
 from collections.abc import Sequence
@@ -12,12 +9,17 @@ from hifoopy._arrays import Array
 from hifoopy.goals.evaluator import Evaluator
 from hifoopy.nonsmooth.driver import Certificate
 from hifoopy.nonsmooth.parts.qp import HARD, solve_qp
+from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.specification import Specification
 from hifoopy.structures.structure import Controller
 
 _RADII = (1e-8, 1e-6, 1e-4, 1e-3)  # times the size of the parameters
-_MOST_SAMPLES = 150
-_ACTIVE = 1e-5
+_MOST_SAMPLES = 150  # beyond this, the quadratic programs would cost more than the search did
+_ACTIVE = 1e-5  # a constraint this near its limit may hold the controller back; the search aims 1e-7 inside
+_SCATTER = 0.1  # samples stray this far from the way down, so that they do not all lie on one side of a kink
+# A local minimum: within this many natural steps, gradients balance to a slope of 1 % of the value per step. The
+# restraint on large gains alone leaves a slope of about 0.1 %.
+_NEAR, _LEVEL = 1e-4, 1e-2
 
 
 def certify(specification: Specification, controller: Controller, size_of_value: float) -> Certificate | None:
@@ -25,7 +27,10 @@ def certify(specification: Specification, controller: Controller, size_of_value:
     if not (specification.objective and specification.structure.size and size_of_value < math.inf):
         return None
     with np.errstate(all="ignore"):
-        sampler = _Sampler(specification, controller)
+        evaluators = [term.evaluator(specification.order) for term in specification.terms]
+        for evaluator in evaluators:
+            evaluator.learn(controller, evaluator.check(controller))
+        sampler = _Sampler(specification, controller.theta, evaluators, np.ones(len(controller.theta)))
         length = float(np.linalg.norm(sampler.theta)) or 1.0
         slope = (size_of_value or 1.0) / length
         found: list[tuple[float, Certificate]] = []
@@ -38,14 +43,25 @@ def certify(specification: Specification, controller: Controller, size_of_value:
     return min(found)[1] if found else None
 
 
-class _Sampler:
-    """Gradients of the objective near one point, and the normals of the constraints that are active there."""
+def is_stationary(
+    specification: Specification, best: Assessment, evaluators: Sequence[Evaluator], steps: Array
+) -> bool:
+    """Whether gradients near `best` show that it is a local minimum. `steps` are natural for its parameters."""
+    origins = [term.goal.factor * (term.goal.origin(specification.discrete) or 0.0) for term in specification.objective]
+    enough = _LEVEL * abs(best.value - min(origins))
+    return _Sampler(specification, best.controller.theta, evaluators, steps).shortest(_NEAR, enough) <= enough
 
-    def __init__(self, specification: Specification, controller: Controller) -> None:
-        self.specification, self.theta = specification, controller.theta
-        self.evaluators = [term.evaluator(specification.order) for term in specification.terms]
-        for evaluator in self.evaluators:
-            evaluator.learn(controller, evaluator.check(controller))
+
+class _Sampler:
+    """Gradients of the objective near one point, and the normals of the constraints that are active there.
+
+    Both, and radii, are in units of `steps`.
+    """
+
+    def __init__(
+        self, specification: Specification, theta: Array, evaluators: Sequence[Evaluator], steps: Array
+    ) -> None:
+        self.specification, self.theta, self.evaluators, self.steps = specification, theta, evaluators, steps
         self.gradients: list[Array] = []
         self.normals: list[Array] = []
         self._sample(self.theta)
@@ -56,16 +72,17 @@ class _Sampler:
         size, (rows, limits) = structure.size, structure.inequalities
         rows = np.concatenate([rows, np.eye(size), -np.eye(size)])
         gaps = np.concatenate([limits, structure.upper, -structure.lower]) - rows @ self.theta
+        rows = rows * self.steps
         walls = list(rows[gaps <= radius * np.linalg.norm(rows, axis=1)])
         for _ in range(min(10 + 3 * size, _MOST_SAMPLES) if self.gradients else 0):
-            vectors = np.array(self.gradients + self.normals + walls)
+            vectors = np.array([*(self.steps * each for each in self.gradients + self.normals), *walls])
             groups = np.where(np.arange(len(vectors)) < len(self.gradients), 0, HARD)
             descent = solve_qp(vectors, np.zeros(len(vectors)), groups, np.zeros(len(vectors)))
             norm = float(np.linalg.norm(descent))
             if not norm > enough:
                 break
-            way = descent / norm + 0.1 * rng.standard_normal(size) / math.sqrt(size)
-            self._sample(self.theta + radius * rng.uniform(0.3, 1) * way / np.linalg.norm(way))
+            way = descent / norm + _SCATTER * rng.standard_normal(size) / math.sqrt(size)
+            self._sample(self.theta + radius * rng.uniform(0.3, 1) * self.steps * way / np.linalg.norm(way))
         return norm
 
     def _sample(self, theta: Array) -> None:

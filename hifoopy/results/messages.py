@@ -61,6 +61,8 @@ def conclude(
     """
     if status in (DesignStatus.FIXED_MODE, DesignStatus.FEEDTHROUGH):
         return status, note
+    if status is DesignStatus.OPTIMAL and assessment.doubts:
+        status = DesignStatus.STALLED
     if assessment.acceptable:
         words = [
             (status is DesignStatus.CONVERGED and rigid) or _ENDINGS[status],

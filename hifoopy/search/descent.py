@@ -73,6 +73,7 @@ def lower(local: LocalSearch, tolerance: float, drag: float, barrier: float, inc
     normed = any(term.goal.needs_stability for term in local.specification.objective)
     thorough, bold, failed = normed and tolerance < _RACE_TOL, False, False
     for leg in range(_MOST_LEGS):
+        local.align()
         merit = local.objective_merit(drag, barrier)
         stagnation = Stagnation(merit, tolerance, context.target if context.target > -math.inf else incumbent)
         length = _FIRST_LEG * 2**leg if normed and not thorough else math.inf

@@ -82,7 +82,13 @@ class LocalSearch:
 
     def frame(self) -> Frame:
         """Coordinates that suit the current parameters."""
-        return Frame(self.specification.structure, self.start.natural, self.theta)
+        return Frame(self.specification.structure, self.start.natural, self.theta, self.context.scales.slow)
+
+    def align(self) -> None:
+        """Move to coordinates that suit the controller's slow poles, unless a goal depends on the coordinates."""
+        specification = self.specification
+        if not specification.gain_penalty and all(term.goal.asks != "state_space" for term in specification.terms):
+            self.theta = specification.structure.aligned(self.theta, self.context.scales.slow)
 
     def spectra(self, plants: Sequence[Plant]) -> list[Evaluator]:
         """Evaluators of the spectral abscissa, or radius, of the loops of `plants`."""

@@ -21,10 +21,10 @@ _LOWEST = -1e3
 class Frame:
     """Coordinates x, with θ = scale × x, in which a step of length 1 is a natural change of the controller."""
 
-    def __init__(self, structure: Structure, natural: Array, theta: Array) -> None:
+    def __init__(self, structure: Structure, natural: Array, theta: Array, slow: float) -> None:
         """`natural` is the natural size of each parameter. Around `theta`, larger parameters get longer steps."""
         self.structure = structure
-        self.scale = np.hypot(natural, theta)
+        self.scale = structure.steps(theta, natural, slow)
         self.weights = (self.scale / natural) ** 2
         self.box = Box(structure.lower / self.scale, structure.upper / self.scale) if structure.bounded else None
 

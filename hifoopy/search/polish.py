@@ -6,6 +6,7 @@ from dataclasses import replace
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import BFGS, GradientSampling, Hybrid
 from hifoopy.nonsmooth.problem import Point
+from hifoopy.problem.certificate import is_stationary
 from hifoopy.problem.status import DesignStatus
 from hifoopy.search.context import Context, Outcome
 from hifoopy.search.descent import guarded, lower
@@ -20,7 +21,7 @@ def polish(context: Context, best: Outcome) -> tuple[Outcome, DesignStatus]:
     """The refined outcome, and why it goes no further."""
     local = LocalSearch(context, replace(best.start, theta=best.theta))
     local.outcome.assessment = best.assessment
-    ending = [DesignStatus.CONVERGED]
+    ending = [DesignStatus.STALLED]
 
     def work(local: LocalSearch) -> None:
         for _ in range(_MOST_ROUNDS):
@@ -31,6 +32,10 @@ def polish(context: Context, best: Outcome) -> tuple[Outcome, DesignStatus]:
                 break
             local.theta = local.outcome.theta
             local.context = replace(context, max_evals=local.outcome.evaluations + context.max_evals)
+        if ending[-1] is DesignStatus.STALLED and (end := local.outcome.assessment) is not None:
+            local.theta = local.outcome.theta
+            if is_stationary(context.specification, end, local.evaluators, local.frame().scale):
+                ending.append(DesignStatus.CONVERGED)
 
     outcome = guarded(local, work)
     if best.traces:  # the record of this start goes on from where it stopped
@@ -49,7 +54,7 @@ def _polish(local: LocalSearch) -> DesignStatus:
             evaluator.learn(local.controller, reading)
     lower(local, 1e-6, DRAG, 0.2 * BARRIER)
     if outcome.cost <= context.goal:
-        return DesignStatus.CONVERGED
+        return DesignStatus.STALLED
     exhausted = local.spent
     local.theta = restrained = outcome.theta
     local.context = replace(context, max_evals=outcome.evaluations + context.max_evals // 2)
@@ -71,7 +76,7 @@ def _polish(local: LocalSearch) -> DesignStatus:
         lower(local, 1e-6, 0.1 * DRAG, 0.2 * BARRIER)
     if ran_away or (size > 0.01 * WALL and not compact):
         return DesignStatus.INFINITE_GAIN
-    return DesignStatus.BUDGET if exhausted else DesignStatus.CONVERGED
+    return DesignStatus.BUDGET if exhausted else DesignStatus.STALLED
 
 
 def _refiner(method: Method, size: int) -> Method:

@@ -75,7 +75,7 @@ class Planner:
         if best is not None and turn % 4 == 3:
             natural, spread = best.start.natural, 10 ** rng.uniform(-1, 0.3)
             theta = best.theta * 10 ** rng.uniform(-1, 0.3) ** (turn % 8 == 7)
-            theta = theta + spread * np.hypot(theta, 0.1 * natural) * rng.standard_normal(size)
+            theta = theta + spread * self.structure.steps(theta, 0.1 * natural, scales.slow) * rng.standard_normal(size)
             return Start(index, "nearby", self.structure.clip(theta), natural, _rank(best), False, softness)
         frequency, spread = scales.typical, 0.03 * turn
         if turn > 1:
@@ -84,6 +84,8 @@ class Planner:
             spread = 10 ** rng.uniform(-1.5, 1.5)
         natural = self._natural(frequency, wary=turn % 4 == 0) if turn else self.natural
         theta = self.structure.clip(self.structure.draw(rng, frequency, natural, spread))
+        if len(scales.integrating) and turn % 3 != 1:  # the others serve a plant that has the integrator itself
+            theta = self.structure.integrating(theta, scales.integrating)
         return Start(
             index, "random" if turn else "zero", theta, natural, _rank(best), turn == 1 or turn % 3 == 2, softness
         )

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hifoopy._arrays import Array
+from hifoopy.structures.slow_states import slow_first, with_rows
 from hifoopy.structures.structure import Controller, NoSolutionError, Structure
 
 _CANCELLED = 1e-12  # a sum this far below its terms is zero to rounding, with room for a few eliminations
+_SLOWEST = 1e-8  # of a slow rate, as the step from an exact integrator; a pole slower still cannot be told from one
 _LARGEST_LOGARITHM = 200  # of a natural size, whose square must not overflow
 
 
@@ -113,6 +116,46 @@ class Pattern(Structure):
         Ak = coupling - coupling.T - np.diag(rates)
         K[:order, :order] = np.linalg.inv(np.eye(order) - Ak) if self.discrete else Ak
         return self.nearest(K)
+
+    def steps(self, theta: Array, natural: Array, slow: float) -> Array:
+        steps, rows = super().steps(theta, natural, slow), self._drift_rows
+        if self.order:
+            drift = abs(self.gain(theta)[: self.order, : self.order] - self.discrete * np.eye(self.order)).max(axis=1)
+            own = (rows >= 0) & (drift[rows] < slow)
+            steps[own] = np.maximum(drift[rows[own]], _SLOWEST * slow)
+        return steps
+
+    def aligned(self, theta: Array, slow: float) -> Array:
+        if not self.free or self.bounded:
+            return theta
+        return slow_first(self.gain(theta), self.order, self.discrete, slow).ravel()
+
+    def integrating(self, theta: Array, rates: Array) -> Array:
+        order, K = self.order, self.gain(theta).copy()
+        # Of a decentralised controller, each block gets one before any gets two.
+        masks = [row.tobytes() for row in self.matrix.any(axis=0).reshape(self.shape)[:order]]
+        states = np.argsort([masks[:i].count(mask) for i, mask in enumerate(masks)], kind="stable")
+        for state, rate in zip(states, rates[: min(self.shape) - order], strict=False):
+            K[state, :order] = (self.discrete - rate) * (np.arange(order) == state)
+        return np.where(self._drift_rows >= 0, self.nearest(K), theta)
+
+    def fit(self, controller: Controller) -> Array | None:
+        """Where the first rows are fixed, as for an internal model, another realisation may have them too."""
+        order, K = self.order, controller.K
+        if controller.structure is self or self.free or K.shape != self.shape:
+            return super().fit(controller)
+        count = np.argmax([*self.matrix.any(axis=0).reshape(self.shape)[:order].any(axis=1), True])
+        if not count or np.array_equal(K[:count], self.offset[:count]):
+            return None
+        return self.nearest(with_rows(K, order, self.discrete, self.offset[:count]))
+
+    @cached_property
+    def _drift_rows(self) -> NDArray[np.intp]:
+        """For each parameter that is one entry of Ak, its row; for any other, −1."""
+        places = np.arange(self.size) if self.basis is None else abs(self.basis).argmax(axis=1)
+        rows, columns = np.unravel_index(places, self.shape)
+        single = True if self.basis is None else np.count_nonzero(self.basis, axis=1) == 1
+        return np.where(single & (rows < self.order) & (columns < self.order), rows, -1)
 
     def within(self, lower: Array, upper: Array) -> Self:
         """The part of this pattern in which every entry of K lies between its bounds."""

@@ -91,6 +91,18 @@ class Structure:
         """The natural sizes for a start at a given `theta`, which may know better than the plant's scales."""
         return natural
 
+    def steps(self, theta: Array, natural: Array, slow: float) -> Array:
+        """The length of a natural step in each parameter from `theta`. Poles slower than `slow` act as integrators."""
+        return np.hypot(natural, theta)
+
+    def aligned(self, theta: Array, slow: float) -> Array:
+        """Parameters of the same transfer function, in which its poles slower than `slow` are easy to move."""
+        return theta
+
+    def integrating(self, theta: Array, rates: Array) -> Array:
+        """`theta`, changed so that the controller has poles that decay at these slow `rates`, where it can."""
+        return theta
+
     def draw(self, rng: np.random.Generator, frequency: float, natural: Array, spread: float) -> Array:
         """Random parameters for a start that acts near `frequency`, with `spread` times the natural gain."""
         return spread * natural * rng.standard_normal(self.size)

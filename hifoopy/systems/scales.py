@@ -12,8 +12,11 @@ import numpy as np
 
 from hifoopy._arrays import Array
 from hifoopy.systems.loop import Loop
+from hifoopy.systems.slow_weights import DECADES_APART, corner, outside_states
 
 _RAY = complex(math.cos(1.2), math.sin(1.2))  # responses are read off the axis, clear of resonances
+_NYQUIST = 2.0  # rad/sample; nearer π, a response on the ray says little
+_ROUNDED = 1e-7  # rounding moves a chain of integrators off the origin by a root of the unit roundoff
 _STEEPEST = 6  # the squared gain is taken to fall no faster than this power of the frequency
 
 
@@ -24,16 +27,24 @@ class Scales:
     ----------
     slowest, typical, fastest : float
         Speeds of the open-loop poles, leaving out integrators. In discrete time they are per sample.
+    integrating : ndarray
+        The rates of the poles that stand for integrators in a weight, slowest first.
     """
 
     def __init__(self, loops: Sequence[Loop], discrete: bool) -> None:
         self._loops, self._discrete = loops, discrete
         self._powers: dict[float, Array] = {}
-        speeds = np.concatenate([_speeds(loop.base[: loop.n, : loop.n], discrete) for loop in loops])
+        each = [_time_scales(loop, discrete) for loop in loops]
+        speeds, self.integrating = np.concatenate([own for own, _ in each]), max((rates for _, rates in each), key=len)
         if not speeds.size:
             speeds = np.array([0.3 if discrete else 1.0])
         self.slowest, self.fastest = float(speeds.min()), float(speeds.max())
         self.typical = math.exp(np.log(speeds).sum() / len(speeds))
+
+    @property
+    def slow(self) -> float:
+        """A pole slower than this acts as an integrator."""
+        return DECADES_APART * self.slowest
 
     @property
     def open_loop_gain(self) -> float:
@@ -63,20 +74,51 @@ class Scales:
     def _power(self, frequency: float) -> Array:
         if frequency in self._powers:
             return self._powers[frequency]
-        point = np.exp(frequency * _RAY) if self._discrete else frequency * _RAY
+        point = _point(frequency, self._discrete)
         power = functools.reduce(np.add, (_power(loop, point) for loop in self._loops))
         if frequency in (self.slowest, self.typical):
             self._powers[frequency] = power
         return power
 
 
+def _point(frequency: float, discrete: bool) -> complex:
+    return np.exp(frequency * _RAY) if discrete else frequency * _RAY
+
+
+def _time_scales(loop: Loop, discrete: bool) -> tuple[Array, Array]:
+    """The speeds that matter in `loop`, and the rates of its slow weights."""
+    A, outside = loop.base[: loop.n, : loop.n], outside_states(loop)
+    if not outside.any() or loop.n in loop.base.shape:
+        return _moving(_speeds(A, discrete), A, discrete), np.zeros(0)
+    inner, outer = _speeds(A[~outside][:, ~outside], discrete), np.sort(_speeds(A[outside][:, outside], discrete))
+    inner = _moving(inner, A, discrete)
+    top = _NYQUIST if discrete else math.inf
+
+    def gain(frequency: float) -> float:
+        return math.sqrt(_power(loop, _point(frequency, discrete))[0, 0])
+
+    kept, corners, rates = [], [], []
+    for rate in outer.tolist():
+        bend = corner(gain, 10 * rate or _ROUNDED * inner.min(initial=1.0), top) if not kept else None
+        if bend is not None and rate < DECADES_APART * (bend if bend < math.inf else inner.max(initial=0.0)):
+            rates.append(rate)
+            corners += [bend] if bend < math.inf else []
+        else:
+            kept.append(rate)
+    speeds = np.concatenate([inner, _moving(np.array(kept), A, discrete), corners])
+    # Far below the bandwidth that the weights ask for, a pole of the plant is an integrator too.
+    return speeds[speeds > DECADES_APART * min(corners, default=0.0)], np.array([rate for rate in rates if rate])
+
+
 def _speeds(A: Array, discrete: bool) -> Array:
     poles = np.linalg.eigvals(A).astype(complex)
-    speeds: Array = np.minimum(abs(np.log(poles + 1e-300)), 2.0) if discrete else np.abs(poles)
-    # Rounding moves a chain of integrators off the origin by a root of the unit roundoff.
-    return speeds[
-        speeds > 1e-7 * (1.0 if discrete else max(speeds.max(initial=1e-50), abs(A.diagonal()).max(initial=0.0)))
-    ]
+    return np.minimum(abs(np.log(poles + 1e-300)), _NYQUIST) if discrete else np.abs(poles)
+
+
+def _moving(speeds: Array, A: Array, discrete: bool) -> Array:
+    """Those of `speeds` that are not integrators."""
+    size = 1.0 if discrete else max(speeds.max(initial=1e-50), abs(A.diagonal()).max(initial=0.0))
+    return speeds[speeds > _ROUNDED * size]
 
 
 def _power(loop: Loop, point: complex) -> Array:

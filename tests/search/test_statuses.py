@@ -1,0 +1,52 @@
+"""A status is a claim."""
+
+import control
+import numpy as np
+import pytest
+
+import hifoopy as hf
+
+TWO_MASSES = control.tf(1, [1, 0, 2, 0, 0])
+
+
+@pytest.mark.parametrize(("objective", "best"), [("stability_radius", 101), ("abscissa", -101)])
+def test_a_goal_that_grows_with_the_gain_reaches_its_limit(objective, best):
+    result = hf.design(hf.Plant(-1, 1, 1), objective=objective, max_gain=100)
+    assert (result.value, result.status) == (pytest.approx(best, rel=1e-5), "converged")
+
+
+@pytest.mark.parametrize("objective", ["stability_radius", "abscissa"])
+def test_without_a_limit_it_is_unbounded(objective):
+    assert hf.design(hf.Plant(-1, 1, 1), objective=objective).status == "unbounded"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_that_jams_where_poles_meet_does_not_claim_a_minimum(seed):
+    result = hf.design(TWO_MASSES, 2, "abscissa", starts=1, seed=seed, workers=1)
+    assert result.status != "converged" or result.value < -0.77
+
+
+def test_a_smooth_minimum_is_claimed():
+    # The H2 norm of this regulator is least at k = 1 − √2.
+    plant = hf.Plant(-1, 1, 1, 1, [[1], [0]], D12=[[0], [1]])
+    result = hf.design(plant, objective="h2", starts=1)
+    assert (result.K.item(), result.status) == (pytest.approx(1 - 2**0.5, rel=1e-4), "converged")
+
+
+def test_a_method_that_stops_early_is_obeyed_and_has_stalled():
+    plant = hf.Plant(-1, 1, 1, 1, [[1], [0]], D12=[[0], [1]])
+    result = hf.design(plant, objective="h2", starts=1, init=-30.0, method=hf.BFGS(tol=1e3))
+    assert (result.K.item(), result.status) == (pytest.approx(-30), "stalled")
+
+
+def test_two_pi_loops_on_one_control_share_their_integrator():
+    plant = hf.Plant(A=[[-1]], B=[[1]], C=[[-1], [0]], B1=[[0]], C1=[[-1]], D11=[[1]], D21=[[1], [1]])
+    result = hf.design(plant, structure=hf.PID("PI", loops=[(0, 0), (0, 1)]), starts=2, workers=1)
+    assert (result.order, result.stable) == (1, True)
+
+
+def test_the_plant_of_a_goal_on_the_controller_must_be_stabilised():
+    first, second = hf.Plant(-1, 1, 1), hf.Plant(2, 1, 1)
+    K = np.diag([-1.0, -1.0])
+    assert hf.check(first, K, constraints=[hf.ControllerAbscissa() <= 0]).stable
+    assert not hf.check(first, K, constraints=[hf.ControllerAbscissa(second) <= 0]).stable
