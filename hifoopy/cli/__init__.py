@@ -1,5 +1,6 @@
 """The command line. Nothing numerical is imported until the arguments are parsed, so that --help is quick."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,8 +20,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"hifoopy: warning: {message}")
+            if argv is None:  # the process is ours
+                gc.disable()
             from hifoopy.cli import commands
 
+            if argv is None:
+                # Modules live to the end, and searching them for garbage would only slow the start and the exit.
+                gc.freeze()
+                gc.enable()
             return commands.run(flags)
     except (ValueError, TypeError, OSError) as error:
         tell(f"hifoopy: error: {error_in_flags(str(error))}")

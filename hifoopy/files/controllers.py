@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.io
+import scipy
 
 from hifoopy._arrays import Array, real_array
 from hifoopy.files.errors import FileError, Unreadable, decoding, naming

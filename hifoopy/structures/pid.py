@@ -12,7 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy.sparse
 
 from hifoopy._arrays import Array, real_number
 from hifoopy.structures.part import Part, gain_shape

@@ -160,7 +160,8 @@ main("design data/quarter_car.json --objective h2 --quiet --workers 1".split())
 from hifoopy.measures.peaks import climb_peaks
 print(climb_peaks.signatures, end=" ")
 main("design data/quarter_car.json --quiet --starts 2".split())
-heavy = {"control", "h5py", "joblib", "matplotlib", "scipy.optimize", "scipy.signal", "scipy.special", "slycot", "tqdm"}
+heavy = {"control", "h5py", "joblib", "matplotlib", "slycot", "tqdm"}
+heavy |= {f"scipy.{name}" for name in ("io", "optimize", "signal", "special")}
 print(bool(climb_peaks.signatures), sorted(heavy & set(sys.modules)))
 """
     run = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)

@@ -1,8 +1,8 @@
 """Which states and delays of a system feed which, and the parts of it that matter for a question."""
 
 import numpy as np
+import scipy.sparse
 from scipy.linalg import lapack
-from scipy.sparse.csgraph import connected_components
 
 from hifoopy._arrays import Array, IntArray
 from hifoopy.systems.delay_system import DelaySystem
@@ -20,7 +20,9 @@ def loops(system: DelaySystem) -> list[DelaySystem]:
 
 def cycles(A: Array) -> list[IntArray]:
     """The sets of rows of `A` that feed each other, leaving out each row that does not feed even itself."""
-    count, labels = connected_components(A != 0, connection="strong") if len(A) else (0, np.zeros(0))
+    count, labels = (
+        scipy.sparse.csgraph.connected_components(A != 0, connection="strong") if len(A) else (0, np.zeros(0))
+    )
     sets = (np.flatnonzero(labels == label) for label in range(count))
     return [members for members in sets if len(members) > 1 or A[members[0], members[0]]]
 

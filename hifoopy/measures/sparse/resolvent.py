@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.linalg
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array
