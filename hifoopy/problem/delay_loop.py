@@ -74,27 +74,23 @@ class DelayLoop(ClosedLoop):
 
     def stability(self) -> Stability:
         abscissa, stable, doubt = stability_of(self.spectrum)
-        return Stability(abscissa, stable, doubt or ("" if stable else self.neutral_fault(fragile=True)))
+        fragile = not stable and (self.spectrum.roots.real < 0).all()  # perhaps stable, but not strongly
+        return Stability(abscissa, stable, doubt or (self.neutral_fault() if fragile else ""))
 
-    def neutral_fault(self, fragile: bool = False) -> str:
-        """A loop of feedthrough that is not strongly stable, in words; if `fragile`, only one with unequal delays."""
+    def neutral_fault(self) -> str:
+        """A loop of feedthrough that is not strongly stable, in words; empty if there is none."""
         system, plant = self.closed(self.plant), self.plant
-        if not np.isfinite(system.system).all():
-            return ""
-        for members, H in feedthrough_loops(system):
-            delays = system.delays[members]
-            if (np.ptp(delays) or not fragile) and (gain := searched_gain(H, delays)) >= 1:
-                _, B, C, _ = plant.system.parts()
-                feeding = B[plant.nstates + members, plant.ndist :].any(axis=0)
-                reading = C[plant.nperf :, plant.nstates + members].any(axis=1)
-                ends = [
-                    ", ".join(np.array(names)[on])
-                    for names, on in ((controls(plant), feeding), (measurements(plant), reading))
-                ]
-                place = f"from {ends[0]} to {ends[1]}" if all(ends) else "within the plant"
+        _, B, C, _ = plant.system.parts()
+        for members, H in feedthrough_loops(system) if np.isfinite(system.system).all() else ():
+            if (gain := searched_gain(H, system.delays[members])) >= 1:
+                rows = plant.nstates + members
+                sources = ", ".join(np.array(controls(plant))[B[rows, plant.ndist :].any(axis=0)])
+                ends = ", ".join(np.array(measurements(plant))[C[plant.nperf :, rows].any(axis=1)])
+                place = f"from {sources} to {ends}" if sources and ends else "within the plant"
                 return (
-                    f"The path of pure feedthrough {place}, through {listed_delays(delays)}, closes a loop of gain "
-                    f"{gain:.4g}. It must be below 1, or the least change in a delay could make the loop unstable."
+                    f"The path of pure feedthrough {place}, through {listed_delays(system.delays[members])}, closes a "
+                    f"loop of gain {gain:.4g}. That must be below 1, or the least change in a delay could make the "
+                    "loop unstable."
                 )
         return ""
 

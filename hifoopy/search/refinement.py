@@ -23,6 +23,7 @@ from hifoopy.surrogates.surrogate import Surrogate
 _AGREEMENT = 1e-4  # finer than the digits that matter to a user, and coarser than the end of a polish
 _MISLED = 0.02  # a race that promised a value this far from the one reached is run again, on the better models
 _MOST_ROUNDS, _MOST_RACES = 24, 3
+_MOST_LOOSENINGS = 3  # a cost that jumps, as a settling time does, could otherwise swing about its limit for ever
 _USUAL_ROUNDS = 3  # for the progress bar
 
 
@@ -63,7 +64,7 @@ class _Refinement:
         self.latest: Examination | None = None
         self.found: Found | None = None
         self.history: list[Trace] = []
-        self.rounds = self.races = self.starts = self.evaluations = 0
+        self.rounds = self.races = self.loosenings = self.starts = self.evaluations = 0
         self._check_seconds = self._refine_seconds = 0.0  # the longest of each so far
 
     def run(self) -> Found:
@@ -95,6 +96,9 @@ class _Refinement:
             start, racing = latest.controller, False
             if not self._is_settled(found, latest.assessment, None if before is None else before.assessment):
                 self._refine(latest, found.assessment)
+            elif self._may_loosen(found.assessment, latest.assessment):
+                self.loosenings += 1
+                self._refine(latest, None)
             elif self._needs_race(promised):
                 start, racing = self.best.controller, True
             elif resumed is not self.best and self._gap(self.best, latest.assessment) > 10 * _AGREEMENT:
@@ -142,8 +146,8 @@ class _Refinement:
         self.latest, self._check_seconds = latest, max(self._check_seconds, clock() - begun)
         return latest
 
-    def _refine(self, latest: Examination, predicted: Assessment) -> None:
-        if self._gap(predicted, latest.assessment) < 10 * _AGREEMENT:
+    def _refine(self, latest: Examination, predicted: Assessment | None) -> None:
+        if predicted is not None and self._gap(predicted, latest.assessment) < 10 * _AGREEMENT:
             self.surrogate.be_safer()
         begun = clock()
         with np.errstate(all="ignore"):
@@ -183,6 +187,11 @@ class _Refinement:
             return False
         unchanged = before is not None and self.rounds > 1 and self._gap(before, checked) <= _AGREEMENT
         return unchanged or self._gap(found.assessment, checked) <= _AGREEMENT
+
+    def _may_loosen(self, predicted: Assessment, checked: Assessment) -> bool:
+        """Whether the models overstate a bounded cost, and so keep the objective from its minimum."""
+        worthwhile = bool(self.specification.objective) and checked.acceptable and self.loosenings < _MOST_LOOSENINGS
+        return worthwhile and self.surrogate.holds_back(predicted, checked)
 
     def _needs_race(self, promised: Assessment) -> bool:
         assert self.best is not None

@@ -58,7 +58,7 @@ class PadeSurrogate(Surrogate):
         orders = np.concatenate([models.orders for models in self.models.values()])
         order = f"order {'up to ' * bool(np.ptp(orders))}{orders.max()}"
         note = f"The search used Padé models of {order}; every value is that of the exact delays."
-        if best.stable:
+        if best.stable or "stability" in best.doubts:
             return note
         faults = (DelayLoop(plant, best.controller).neutral_fault() for plant in self.models)
         return f"{note} {next(filter(None, faults), '')}".strip()

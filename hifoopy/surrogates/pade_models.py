@@ -13,6 +13,7 @@ _MOST_ORDER, _MOST_STATES, _LEAST_CAP = 20, 80, 6  # of one delay, and of all; b
 _GROWTH = 1.5
 _USABLE = 1e-2  # an order that leaves a larger error at a frequency is no model of the delay there
 _TRIM_ORDER, _TRIMS = 4, np.linspace(0.5, 20, 2000)  # an all-pass that adds any phase, by a delay of so many radians
+_ALIKE = 0.1  # a trimmed model replaces one that is this near, in phase and in relative frequency
 _MOST_TRIMMED = 3  # each is one more plant in every evaluation
 
 
@@ -51,8 +52,9 @@ class PadeModels:
         return self._raise(np.ceil(_GROWTH * self.orders).astype(int).tolist())
 
     def match(self, frequency: float, phases: Array) -> None:
-        """Add a model in which the delays lag by `phases` at `frequency`."""
-        self._trimmed = [*self._trimmed, (frequency, phases)][-_MOST_TRIMMED:]
+        """Have a model in which the delays lag by `phases` at `frequency`."""
+        others = [each for each in self._trimmed if not _alike(*each, frequency, phases)]
+        self._trimmed = [*others, (frequency, phases)][-_MOST_TRIMMED:]
 
     def _raise(self, orders: list[int]) -> bool:
         before, self.orders = self.orders, np.clip(orders, self.orders, self._cap)
@@ -72,6 +74,11 @@ class PadeModels:
             chain, np.pad(B, ((0, m), (0, 0))), outputs, D, np.r_[self.delays - shorts, shorts]
         )
         return cut.rational(np.r_[self.orders, [_TRIM_ORDER] * m])
+
+
+def _alike(frequency: float, phases: Array, other_frequency: float, other_phases: Array) -> bool:
+    turned = abs(np.exp(1j * phases) - np.exp(1j * other_phases)).max()
+    return bool(max(turned, abs(frequency / other_frequency - 1)) < _ALIKE)
 
 
 def _all_pass(order: int, radians: Array) -> np.ndarray:

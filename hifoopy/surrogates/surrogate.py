@@ -13,6 +13,7 @@ from hifoopy.problem.status import DesignStatus
 # How far inside its limits the search aims, at first and at most. Less, and it misses them by rounding round after
 # round; more would cost a value that a user could notice.
 _FIRST_SAFETY, _MOST_SAFETY, _SAFER = 1e-5, 1e-2, 4
+_ROOM = 1e-3  # of a limit; less is not worth another search
 _MOST_TIGHTENING = 0.01  # a positive limit keeps at least this share of itself, however wrong a model is
 
 
@@ -63,6 +64,15 @@ class Surrogate:
             for each, one, other in zip(self.given.requirements, actual.bounded, expected.bounded, strict=True)
         ]
         self._aim(errors, _error(actual.cost, expected.cost))
+
+    def holds_back(self, predicted: Assessment, true: Assessment) -> bool:
+        """Whether the search stopped at a limit on the models, though the plants leave room before the real one."""
+        pairs = zip(self.given.requirements, self.specification.requirements, strict=True)
+        return any(
+            modelled.excess(expected) >= -room > given.excess(actual) + self._safety * abs(given.limit)
+            for (given, modelled), expected, actual in zip(pairs, predicted.bounded, true.bounded, strict=True)
+            if (room := _ROOM * abs(given.limit))
+        )
 
     def be_safer(self) -> None:
         """From the next refinement on, aim further inside the limits."""
