@@ -1,14 +1,17 @@
-"""CPU time and peak memory of a design for each large plant in a folder.
+"""CPU time and peak memory of a design for each large plant in a folder, or for a finite-element plate.
 
     python benchmarks/large.py FOLDER --states 200 600 --objective hinf
     python benchmarks/large.py FOLDER --states 2000 5000 --objective stabilize abscissa
     python benchmarks/large.py FOLDER --only 'HF2D?' --objective hinf --channels 3
+    python benchmarks/large.py --plate 20000 --objective stabilize
 
 Each design runs on one core, in a process of its own. The time leaves out imports and loading; the memory does not.
 """
 
 import argparse
+import math
 import resource
+import runpy
 import sys
 import time
 from collections.abc import Callable
@@ -61,6 +64,13 @@ def load(path: Path, channels: int | None) -> hf.Plant:
     return hf.Plant(p.A, p.B, p.C, p.B1 @ w, z @ p.C1, z @ p.D11 @ w, z @ p.D12, p.D21 @ w, p.D22, p.dt)
 
 
+def plate(states: int) -> hf.Plant:
+    """The tests' unstable plate, with a sparse mass matrix and at least this many states."""
+    build = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "large_plants.py"))["plate"]
+    E, A, B, C = build(math.ceil(math.sqrt(states)))
+    return hf.Plant(A, B, C, B, np.vstack([C, 0 * C[:1]]), D12=[0, 0, 0.01], E=E)
+
+
 def _averages(signals: int, groups: int) -> scipy.sparse.csr_array:
     """Rows of length 1, each of which sums a run of neighbouring signals."""
     group = np.arange(signals) * min(groups, signals) // signals
@@ -69,24 +79,27 @@ def _averages(signals: int, groups: int) -> scipy.sparse.csr_array:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path, help="holds one MAT-file for each plant")
+    parser.add_argument("folder", type=Path, nargs="?", help="holds one MAT-file for each plant")
+    parser.add_argument("--plate", nargs="+", type=int, default=[], metavar="STATES", help="sizes of the plate")
     parser.add_argument("--only", nargs="+", default=["*"], metavar="PATTERN", help="names to run, with wildcards")
     parser.add_argument("--states", nargs=2, type=int, default=[200, 10**6], metavar=("LEAST", "MOST"))
     parser.add_argument("--objective", nargs="+", default=["hinf"])
     parser.add_argument("--order", type=int, default=0)
     parser.add_argument("--channels", type=int, help="average w and z into this many signals")
     given = parser.parse_args()
-    paths = sorted({path for pattern in given.only for path in given.folder.glob(f"{pattern}.mat")})
+    paths = sorted({path for pattern in given.only if given.folder for path in given.folder.glob(f"{pattern}.mat")})
     sizes = {path: hf.load_plant(path).nstates for path in paths}
-    chosen = [path for path in paths if given.states[0] <= sizes[path] <= given.states[1]]
+    least, most = given.states
+    chosen = [(path.stem, n, (load, path, given.channels)) for path, n in sizes.items() if least <= n <= most]
+    chosen += [("plate", math.ceil(math.sqrt(states)) ** 2, (plate, states)) for states in given.plate]
     if not chosen:
-        parser.error(f"no MAT-file in {given.folder} matches --only and --states")
+        parser.error("give --plate, or a folder with a MAT-file that matches --only and --states")
     print("| Plant | States | Objective | Value | Status | Checks | CPU s | Peak MB |\n" + "|---" * 8 + "|")
-    for path in chosen:
+    for name, states, recipe in chosen:
         for objective in given.objective:
-            cost = measure(load, path, given.channels, order=given.order, objective=objective)
+            cost = measure(*recipe, order=given.order, objective=objective)
             print(
-                f"| {path.stem} | {sizes[path]} | {objective} | {cost.value:.7g} | {cost.status} | {cost.checks} "
+                f"| {name} | {states} | {objective} | {cost.value:.7g} | {cost.status} | {cost.checks} "
                 f"| {cost.seconds:.1f} | {cost.megabytes:.0f} |",
                 flush=True,
             )

@@ -15,8 +15,7 @@ IntArray = NDArray[np.int64]
 
 def real_array(name: str, given: Any, *, finite: bool = True) -> Array:
     """A fresh, C-ordered float copy of `given`, or an error that names it."""
-    if scipy.sparse.issparse(given):
-        given = given.toarray()
+    given = dense(given)
     try:
         array = np.asarray(given)
     except ValueError:
@@ -40,7 +39,17 @@ def real_array(name: str, given: Any, *, finite: bool = True) -> Array:
 
 def dense(matrix: Any) -> Array:
     """`matrix` itself if it is dense, else a dense copy."""
+    refuse_without_e(matrix)
     return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
+
+
+def refuse_without_e(matrix: Any) -> None:
+    """The A of a plant that keeps its E is marked, since alone it would pass for the dynamics of another plant."""
+    if getattr(matrix, "needs_e", False):
+        raise ValueError(
+            "This A belongs to a plant with a matrix E, which would be ignored here. Pass the plant, or E too; to "
+            "use A alone, pass A.copy()."
+        )
 
 
 def whole_number(name: str, given: Any, least: int = 0) -> int:

@@ -109,10 +109,12 @@ def controller_named(gains: Mapping[str, Any], structure: Structure) -> Controll
 def gain_of(name: str, given: Any, plant: GeneralisedPlant) -> Array:
     """[[Ak, Bk], [Ck, Dk]] of a controller of any order that fits `plant`."""
     if isinstance(given, str | os.PathLike):
-        from hifoopy.files import controllers
+        from hifoopy.files import controllers, remarks
 
         def fitted(found: controllers.Controller) -> Array:
             K = gain_of(name, found.K, plant) if found.order is None else found.K
+            if plant.discrete and found.dt is None and len(K) > plant.ncon:
+                remarks.remark("it gives no Ts or dt, so the controller is taken as discrete, like the plant")
             return _fitting(name, K, len(K) - plant.ncon if found.order is None else found.order, found.dt, plant)
 
         return controllers.read_controller(given, fitted)

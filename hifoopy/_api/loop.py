@@ -48,7 +48,7 @@ def _is_several(given: Any) -> bool:
 
 def _bare(name: str, given: Any) -> GeneralisedPlant:
     if isinstance(given, str | os.PathLike):
-        from hifoopy.files import load_plant
+        from hifoopy.files.plants import load_bare_plant
 
-        return load_plant(given)
+        return load_bare_plant(given)
     return given if isinstance(given, GeneralisedPlant) else plant_of(name, given, lambda *sizes: sizes)

@@ -26,7 +26,7 @@ from hifoopy.search.runtime import compiling_in_parallel, single_thread
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import NoSolutionError
 from hifoopy.systems.loop import augmented, effective_gain, padded_feedthrough
-from hifoopy.systems.realisation import MOST_DENSE_STATES
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _DIAGNOSIS_SHARE = 0.25  # of max_time; most plants have no fixed mode, and need the time for the search
 _LEAST_DIAGNOSIS = 0.5  # seconds, so that a small plant is always diagnosed

@@ -15,7 +15,6 @@ from hifoopy.measures.hinf import hinf_pieces
 from hifoopy.measures.spectrum import is_stable
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
-    MOST_DENSE_STATES,
     Blocks,
     absorb_feedthrough,
     balanced_blocks,
@@ -25,6 +24,7 @@ from hifoopy.systems.realisation import (
     to_discrete,
     typical_rate,
 )
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _PENALTIES = (1e-2, 1e-4, 1e-6)  # on all states and signals of a singular plant, relative to those that it has
 _LEVEL_TOL = 1e-3

@@ -18,12 +18,12 @@ from hifoopy.classical.riccati import FullInformation, coupling
 from hifoopy.measures.checked.rounded import ROUNDOFF, Rounded
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
-    MOST_DENSE_STATES,
     Blocks,
     balanced_blocks,
     continuous_equivalent,
     unit_columns,
 )
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _BISECTION_TOL = 1e-7
 _SAFE = 4.0  # a bound gives up this many times its estimated error, since an estimate may be low

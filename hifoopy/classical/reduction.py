@@ -11,7 +11,6 @@ from hifoopy.measures.gramians import system_gramians
 from hifoopy.measures.spectrum import is_stable, spectral_value
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
-    MOST_DENSE_STATES,
     Blocks,
     balanced_blocks,
     closed_loop,
@@ -19,6 +18,7 @@ from hifoopy.systems.realisation import (
     state_scales,
     typical_rate,
 )
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _NEGLIGIBLE = 1e-10  # a Hankel singular value, relative to the largest
 

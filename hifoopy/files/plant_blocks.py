@@ -14,12 +14,13 @@ from hifoopy.systems.plant import BLOCKS, Plant, split_system
 
 _WHOLE = ("A", "B", "C", "D")
 _CHANNELS = ("B1", "C1", "D11", "D12", "D21")
+_OFTEN_OMITTED = ("D11", "D21")  # as D22 is: that is the usual way to say that they are zero
 # The blocks from u to y have two names each: COMPleib's or the whole system's, and HIFOO's.
 _TWINS = {"B": "B2", "C": "C2", "D": "D22"}
 
 
-def build_plant(matrices: Variables, nmeas: int | None, ncon: int | None, **labels: Any) -> Plant:
-    """The plant that `matrices` describe. `labels` are its dt, inputs and outputs."""
+def build_plant(matrices: Variables, nmeas: int | None, ncon: int | None, bare: bool, **labels: Any) -> Plant:
+    """The plant that `matrices` describe. `labels` are its dt, inputs and outputs; `bare` is as in `split_of`."""
     for name in ("B", "C"):
         if name not in matrices and _TWINS[name] not in matrices:
             raise FileError(f"{name} (or {_TWINS[name]}) is missing; a plant needs at least A, B and C.")
@@ -30,7 +31,7 @@ def build_plant(matrices: Variables, nmeas: int | None, ncon: int | None, **labe
     extra = [name for name in matrices if name not in _WHOLE]
     in_blocks = "B2" in extra or "C2" in extra or not all(_says_nothing(matrices[name]) for name in extra)
     if not in_blocks and (nmeas or ncon or ("D" in matrices and not extra)):
-        plant = _from_whole(matrices, nmeas, ncon, labels)
+        plant = _from_whole(matrices, nmeas, ncon, bare, labels)
         if plant.ndist or plant.nperf:
             _remark_on_zeros(["D"], matrices)
         return plant
@@ -38,8 +39,8 @@ def build_plant(matrices: Variables, nmeas: int | None, ncon: int | None, **labe
     for name, given, actual in (("nmeas", nmeas, plant.nmeas), ("ncon", ncon, plant.ncon)):
         if given not in (None, actual):
             raise FileError(f"{name} is {given}, but the plant's blocks make it {actual}; leave {name} out.")
-    # To give no D22 is the usual way to say that there is none.
-    _remark_on_zeros([name for name in _CHANNELS if 0 not in getattr(plant, name).shape], matrices)
+    expected = [name for name in _CHANNELS if name in matrices or name not in _OFTEN_OMITTED]
+    _remark_on_zeros([name for name in expected if 0 not in getattr(plant, name).shape], matrices)
     return plant
 
 
@@ -85,14 +86,16 @@ def _same(given: Any, matrix: Any) -> bool:
     return given.shape == matrix.shape and not (scipy.sparse.csr_array(given) != scipy.sparse.csr_array(matrix)).nnz
 
 
-def _from_whole(matrices: Variables, nmeas: int | None, ncon: int | None, labels: dict[str, Any]) -> Plant:
+def _from_whole(matrices: Variables, nmeas: int | None, ncon: int | None, bare: bool, labels: dict[str, Any]) -> Plant:
     whole = _from_blocks({name: matrix for name, matrix in matrices.items() if name in _WHOLE}, {})
-    nmeas, ncon = split_of("A, B, C and D are", (whole.nmeas, whole.ncon), nmeas, ncon)
+    nmeas, ncon = split_of("A, B, C and D are", (whole.nmeas, whole.ncon), nmeas, ncon, bare)
     return split_system(whole.A, whole.B, whole.C, whole.D22, nmeas, ncon, **labels)
 
 
-def split_of(subject: str, shape: tuple[int, int], nmeas: int | None, ncon: int | None) -> tuple[int, int]:
-    """nmeas and ncon for a whole system of this shape. A single input or output can only be the controller's."""
+def split_of(subject: str, shape: tuple[int, int], nmeas: int | None, ncon: int | None, bare: bool) -> tuple[int, int]:
+    """nmeas and ncon for a whole system. A single signal can only be the controller's, as can all of a `bare` one."""
+    if bare:
+        return nmeas or shape[0], ncon or shape[1]
     if (nmeas is None and shape[0] > 1) or (ncon is None and shape[1] > 1):
         raise FileError(
             f"{subject} a whole system, so say how many of its last outputs are measurements (nmeas) and how many of "

@@ -3,14 +3,15 @@
 import contextlib
 import math
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hifoopy._arrays import real_array, real_number, whole_number
-from hifoopy.files.descriptor import absorb
 from hifoopy.files.errors import FileError, MatlabObject, Unreadable, naming
 from hifoopy.files.formats.mat_objects import opened
+from hifoopy.files.limits import MAX_ENTRIES, check_limit
 from hifoopy.files.models import models_in, read_model
 from hifoopy.files.plant_blocks import build_plant, split_of
 from hifoopy.files.plant_names import MATRICES, Sorted, holds_matrices, sort_variables, worth_a_warning
@@ -19,6 +20,7 @@ from hifoopy.files.results import FORMAT
 from hifoopy.files.timing import compare_labels, period_of
 from hifoopy.files.values import Variables, as_matrix
 from hifoopy.files.variables import as_path, built_from
+from hifoopy.systems.descriptor import stays_sparse
 from hifoopy.systems.plant import Plant, split_delayed
 
 
@@ -31,6 +33,7 @@ def load_plant(
     ``C``) or a whole system ``A B C D``, as loose variables or in one struct. It may also hold ``E``, ``dt`` or
     ``Ts``, ``nmeas``, ``ncon``, and signal names in ``inputs`` and ``outputs``. Letter case does not matter.
     Or it holds one MATLAB ``ss``, ``tf`` or ``zpk`` object, which needs the extra ``hifoopy[matlab]``.
+    Its delays are kept exactly, in the kind of plant that `Plant` makes of expressions with `delay`.
 
     Parameters
     ----------
@@ -59,9 +62,17 @@ def load_plant(
     ncon = None if ncon is None else whole_number("ncon", ncon, 1)
     if dt is not None and not isinstance(dt, bool):
         dt = period_of("dt", real_number("dt", dt))
+    return _load(path, nmeas, ncon, dt, bare=False)
 
+
+def load_bare_plant(path: str | os.PathLike[str]) -> Plant:
+    """`load_plant` for the G of a loop: unless the file splits a whole system, all its signals are u and y."""
+    return _load(as_path(path), None, None, None, bare=True)
+
+
+def _load(path: Path, nmeas: int | None, ncon: int | None, dt: float | None, bare: bool) -> Plant:
     def build(variables: Variables) -> Plant:
-        plant, unused = assemble(variables, nmeas, ncon, dt)
+        plant, unused = assemble(variables, nmeas, ncon, dt, bare)
         if unused:
             remark(f"not part of the plant, and so not used: {', '.join(unused[:20])}{', ...' if unused[20:] else ''}")
         return plant
@@ -70,12 +81,14 @@ def load_plant(
         return built_from(path, build)
 
 
-def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: float | None) -> tuple[Plant, list[str]]:
+def assemble(
+    variables: Variables, nmeas: int | None, ncon: int | None, dt: float | None, bare: bool = False
+) -> tuple[Plant, list[str]]:
     """The plant, and the names of unused variables that the user should hear of."""
     if isinstance(variables.get("format"), str) and variables["format"] == FORMAT:
         raise FileError("it is a saved result, not a plant. Give it as init, or as the controller to check.")
     if not holds_matrices(variables) and (models := dict(models_in(variables))):
-        return _from_model(variables, models, nmeas, ncon, dt)
+        return _from_model(variables, models, nmeas, ncon, dt, bare)
     found = sort_variables(variables, timebase_given=dt is not None)
     if "A" not in found.used:
         raise FileError("A is null; a plant needs at least A, B and C.")
@@ -85,6 +98,7 @@ def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: floa
         matrices,
         nmeas or _count(found, "nmeas"),
         ncon or _count(found, "ncon"),
+        bare,
         dt=_timebase(found, dt),
         inputs=_signal_names(found, "inputs"),
         outputs=_signal_names(found, "outputs"),
@@ -99,11 +113,23 @@ def assemble(variables: Variables, nmeas: int | None, ncon: int | None, dt: floa
         if worth_a_warning(value)
         and not (isinstance(value, np.ndarray) and value.size == 1 and value == sizes.get(name.lower()))
     ]
-    return plant if E is None else absorb(E, plant), unused
+    return plant if E is None else _with_descriptor(plant, E), unused
+
+
+def _with_descriptor(plant: Plant, E: Any) -> Plant:
+    n = plant.nstates
+    if E.shape == (n, n) and not stays_sparse(E, plant.A):
+        check_limit(n * max(n, plant.ncon, plant.ndist), MAX_ENTRIES, "entries to divide by E")
+    return plant.changed(E=E)
 
 
 def _from_model(
-    variables: Variables, models: dict[str, Unreadable], nmeas: int | None, ncon: int | None, dt: float | None
+    variables: Variables,
+    models: dict[str, Unreadable],
+    nmeas: int | None,
+    ncon: int | None,
+    dt: float | None,
+    bare: bool,
 ) -> tuple[Plant, list[str]]:
     """An object is complete in itself, so only nmeas and ncon are taken from the variables beside it."""
     (name, thing), *others = models.items()
@@ -117,7 +143,7 @@ def _from_model(
     found = Sorted(used | {"Ts": np.array(-1.0 if model.dt is True else model.dt)}, spelling | {"Ts": "Ts"}, {})
     outputs, inputs = model.system.shape
     nmeas, ncon = split_of(
-        f"{name} is", (outputs, inputs), nmeas or _count(found, "nmeas"), ncon or _count(found, "ncon")
+        f"{name} is", (outputs, inputs), nmeas or _count(found, "nmeas"), ncon or _count(found, "ncon"), bare
     )
     labels: dict[str, Any] = {
         "dt": _timebase(found, dt),

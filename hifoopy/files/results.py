@@ -194,7 +194,7 @@ def _result(document: Table) -> Result:
 def _specification(document: Table, budget: Budget) -> Specification:
     plants = [
         Plant(
-            **{name: restored_array(stored[name], budget) for name in BLOCKS},
+            **{name: restored_array(stored[name], budget) for name in (*BLOCKS, "E") if name != "E" or name in stored},
             **{name: stored[name] for name in ("dt", "inputs", "outputs")},
         )
         for stored in document["plants"]

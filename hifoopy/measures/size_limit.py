@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from hifoopy.systems.realisation import MOST_DENSE_STATES
+from hifoopy.systems.sparsity import MOST_DENSE_STATES, MOST_FILLED
 
 DENSE_LIMIT = 2000  # states; one H∞ norm then takes minutes, and about a gigabyte
-MOST_FILLED = 0.05  # the share of its entries that a matrix may have and still count as sparse
 
 
 def is_sparse(A: Any) -> bool:

@@ -18,8 +18,8 @@ from hifoopy.results.result import Result
 from hifoopy.systems.loop import acting_gain, sparse_loop, system_loop
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.python_control import as_statespace
-from hifoopy.systems.realisation import MOST_DENSE_STATES
 from hifoopy.systems.signals import controls, measurements
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _SPARSE_POLES = 20
 _MOST_SPARSE_SIGNALS = 50
@@ -129,8 +129,8 @@ class View:
     @cached_property
     def _sparse_blocks(self) -> tuple[Updated, Updated, Updated, Updated]:
         """A, B, C and D, each a sparse matrix plus the feedback."""
-        base, left, right = sparse_loop(self.plant, self.order, True)
-        return Updated(base, left, acting_gain(self.plant, self.gain) @ right).blocks(self.nstates)
+        base, left, right, E = sparse_loop(self.plant, self.order, True)
+        return Updated(base, left, acting_gain(self.plant, self.gain) @ right, E).blocks(self.nstates)
 
     def _outer_poles(self) -> ComplexArray:
         try:
@@ -182,7 +182,7 @@ def with_channels(plant: Plant, usable: bool = True) -> Plant:
         return plant
     u, y, D = controls(plant), measurements(plant), plant.D22
     return Plant(
-        plant.A, plant.B, plant.C, plant.B, plant.C, D, D, D, D, plant.dt,
+        plant.A, plant.B, plant.C, plant.B, plant.C, D, D, D, D, plant.dt, E=plant.E,
         inputs=[*u, *(f"{name} (control)" for name in u)], outputs=[*y, *(f"{name} (measured)" for name in y)],
     )  # fmt: skip
 

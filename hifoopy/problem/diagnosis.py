@@ -17,7 +17,6 @@ from hifoopy._arrays import Array, ComplexArray, dense
 from hifoopy._clock import check_time
 from hifoopy.systems.plant import Plant
 from hifoopy.systems.realisation import (
-    MOST_DENSE_STATES,
     absorb_feedthrough,
     column_sizes,
     diagonal_balance,
@@ -25,6 +24,7 @@ from hifoopy.systems.realisation import (
     state_scales,
     unit_columns,
 )
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 Cause = Literal["uncontrollable", "unobservable", "structure"]
 Pattern = tuple[Array, Array]

@@ -6,7 +6,7 @@ from hifoopy.problem.examination import loop_kind
 from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import Specification
 from hifoopy.systems.plant import blocks_of
-from hifoopy.systems.realisation import MOST_DENSE_STATES
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _LARGEST_ENTRY = 1e50  # squares of products of three entries must not overflow
 

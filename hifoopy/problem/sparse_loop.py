@@ -37,8 +37,8 @@ class SparseLoop(ClosedLoop):
 
     def matrix(self, plant: Plant, performance: bool) -> Updated:
         """The loop of `plant`, which is this one or a channel of it: [[A, B], [C, D]], or A alone."""
-        base, left, right = sparse_loop(plant, self.controller.structure.order, performance)
-        return Updated(base, left, self.acting_gain() @ right)
+        base, left, right, E = sparse_loop(plant, self.controller.structure.order, performance)
+        return Updated(base, left, self.acting_gain() @ right, E)
 
     def acting_gain(self) -> Array:
         """The gain that allows for D22."""

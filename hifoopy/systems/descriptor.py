@@ -8,12 +8,10 @@ import scipy.linalg
 import scipy.sparse
 
 from hifoopy._arrays import dense
+from hifoopy.systems.sparsity import MOST_DENSE_STATES, MOST_FILLED
 
 # Beyond this, the inverse of E has hardly a correct digit.
 _MAX_CONDITION = 1e14
-# Up to this many states every check is dense, so a sparse E would save nothing.
-MOST_ABSORBED_STATES = 600
-_MOST_FILL = 0.05  # beyond this share of entries, sparse factors are no cheaper than dense ones
 
 
 def settled(E: Any, blocks: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -29,11 +27,17 @@ def settled(E: Any, blocks: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             f"E is {E.shape[0]}×{E.shape[1]}, but a descriptor matrix must be {n}×{n}, like A. "
             "If it is something else, leave it out."
         )
-    if n > MOST_ABSORBED_STATES and _is_sparse(E) and _is_sparse(blocks["A"]) and not _is_diagonal(E):
-        E = scipy.sparse.csr_array(E)
+    if stays_sparse(E, blocks["A"]) and not _is_diagonal(E):
+        E, A = (scipy.sparse.csr_array(matrix, copy=True) for matrix in (E, blocks["A"]))
+        A.eliminate_zeros()
         _require_invertible(_sparse_condition(E))
-        return E, blocks | {"A": scipy.sparse.csr_array(blocks["A"])}
+        return E, blocks | {"A": A}
     return None, absorbed(E, blocks)
+
+
+def stays_sparse(E: Any, A: Any) -> bool:
+    """Whether a plant with these matrices is spared a dense division by E."""
+    return _is_diagonal(E) or (A.shape[0] > MOST_DENSE_STATES and _is_sparse(E) and _is_sparse(A))
 
 
 def absorbed(E: Any, blocks: dict[str, Any]) -> dict[str, Any]:
@@ -47,6 +51,13 @@ def absorbed(E: Any, blocks: dict[str, Any]) -> dict[str, Any]:
     return blocks | divided
 
 
+def row_division(E: Any, n: int, rows: int) -> np.ndarray:
+    """The matrix that divides the first `n` of so many rows by E, for a plant whose entries are not all numbers."""
+    kept, blocks = settled(E, {"A": np.eye(n)})
+    blocks = blocks if kept is None else absorbed(kept, blocks)
+    return scipy.linalg.block_diag(dense(blocks["A"]), np.eye(rows - n))
+
+
 def sparse_factors(E: Any) -> Any:
     """The LU factors of a sparse E."""
     return scipy.sparse.linalg.splu(scipy.sparse.csc_array(E, copy=True), "MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
@@ -54,7 +65,7 @@ def sparse_factors(E: Any) -> Any:
 
 def _is_sparse(matrix: Any) -> bool:
     filled = matrix.count_nonzero() if scipy.sparse.issparse(matrix) else np.count_nonzero(matrix)
-    return filled <= _MOST_FILL * matrix.shape[0] ** 2
+    return filled <= MOST_FILLED * matrix.shape[0] ** 2
 
 
 def _is_diagonal(E: Any) -> bool:

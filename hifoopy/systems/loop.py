@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hifoopy._arrays import Array, dense
 from hifoopy.systems.generalised import GeneralisedPlant
-from hifoopy.systems.plant import Plant
+from hifoopy.systems.plant import Plant, explicit
 
 # Beyond this amplification by (I − D22 Dk)⁻¹, the algebraic loop counts as ill posed.
 _ILL_POSED = 1e8
@@ -52,6 +52,7 @@ class Loop:
 
 def system_loop(plant: Plant, order: int, performance: bool = True) -> Loop:
     """The loop [[A, B], [C, D]] from w to z; without `performance`, its A alone."""
+    plant = explicit(plant)
     n, total = plant.nstates, plant.nstates + order
     shape = (total + plant.nperf * performance, total + plant.ndist * performance)
     base, left, right = (
@@ -68,8 +69,8 @@ def system_loop(plant: Plant, order: int, performance: bool = True) -> Loop:
     return Loop(base, left, right, total, padded_feedthrough(plant, order))
 
 
-def sparse_loop(plant: Plant, order: int, performance: bool) -> tuple[Any, Array, Array]:
-    """`base`, `left` and `right` of `system_loop`, with a sparse `base`."""
+def sparse_loop(plant: Plant, order: int, performance: bool) -> tuple[Any, Array, Array, Any]:
+    """`base`, `left` and `right` of `system_loop`, with a sparse `base`; and the E of its first states, or None."""
     w, z = slice(plant.ndist * performance), slice(plant.nperf * performance)
     A, B1, C1, D11 = map(scipy.sparse.csr_array, (plant.A, plant.B1[:, w], plant.C1[z], plant.D11[z, w]))
     states = scipy.sparse.csr_array((order, order))
@@ -79,7 +80,7 @@ def sparse_loop(plant: Plant, order: int, performance: bool) -> tuple[Any, Array
     left[:n, order:], left[total:, order:] = dense(plant.B), dense(plant.D12)[z]
     right[order:, :n], right[order:, total:] = dense(plant.C), dense(plant.D21)[:, w]
     left[n:total, :order] = right[:order, n:total] = np.eye(order)
-    return base, left, right
+    return base, left, right, plant.E
 
 
 def controller_loop(plant: GeneralisedPlant, order: int) -> Loop:

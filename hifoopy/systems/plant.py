@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from hifoopy._arrays import Array, dense, real_array, real_number, whole_number
+from hifoopy._arrays import Array, dense, real_array, real_number, refuse_without_e, whole_number
 from hifoopy.systems.delay_plant import DelayPlant
 from hifoopy.systems.delay_system import DelaySystem
+from hifoopy.systems.descriptor import absorbed, row_division, settled
 from hifoopy.systems.expression_blocks import joined, realise_numbers, stand_ins
 from hifoopy.systems.expressions import holds_expression
 from hifoopy.systems.generalised import GeneralisedPlant, Wiring
@@ -36,7 +37,7 @@ class Plant(GeneralisedPlant):
 
     ::
 
-        dx = A x  + B1 w  + B u
+      E dx = A x  + B1 w  + B u
          z = C1 x + D11 w + D12 u
          y = C x  + D21 w + D22 u        the loop is closed by u = K y
 
@@ -51,6 +52,9 @@ class Plant(GeneralisedPlant):
         0 for continuous time, else the sampling period (True if it is unknown).
     inputs, outputs : sequence of str, optional
         Names of the signals (w, u) and (z, y), in that order.
+    E : array_like or sparse matrix, optional
+        An invertible descriptor or mass matrix. Beyond 600 states, a sparse E beside a sparse A is kept, unless it is
+        diagonal. Any other is divided out of A, B and B1, and the attribute `E` is then None.
 
     Attributes
     ----------
@@ -72,6 +76,7 @@ class Plant(GeneralisedPlant):
     D12: Any
     D21: Any
     D22: Any
+    E: Any
     dt: float
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -96,6 +101,7 @@ class Plant(GeneralisedPlant):
         *,
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
+        E: Any = None,
     ) -> None:
         if self.__dict__:  # `__new__` has made it from expressions
             return
@@ -104,8 +110,17 @@ class Plant(GeneralisedPlant):
             if given[name] is None:
                 raise TypeError(f"{name} is missing; a plant needs at least A, B and C.")
         blocks, size = _fit_together({name: _read(name, block) for name, block in given.items() if block is not None})
+        if E is None:
+            refuse_without_e(A)
+        else:
+            E, blocks = settled(_read("E", E), blocks)
+        for block in [*blocks.values()] + ([] if E is None else [E]):
+            _freeze(block)
+        if E is not None:
+            blocks["A"].needs_e = True
         self.__dict__.update(
             blocks,
+            E=E,
             dt=_timebase(dt),
             inputs=_names("inputs", inputs, w=size["w"], u=size["u"]),
             outputs=_names("outputs", outputs, z=size["z"], y=size["y"]),
@@ -120,11 +135,16 @@ class Plant(GeneralisedPlant):
     def __new__(cls, *ordered: Any, **named: Any) -> Any:
         """Expressions may make another kind of plant."""
         given = dict(zip([*BLOCKS, "dt"], ordered, strict=False)) | named
+        if holds_expression(E := given.pop("E", None)):
+            raise TypeError("E must hold numbers; divide the rows of A, B and B1 by the expressions instead.")
         if not any(holds_expression(given.get(name)) for name in BLOCKS):
             return super().__new__(cls)
         numbers = list(stand_ins(given).items())
         like = Plant(*(each for _, each in numbers[: len(ordered)]), **dict(numbers[len(ordered) :]))
-        system = realise_numbers(joined(given, blocks_of(like)), like.dt, states=like.nstates, name="The plant")
+        matrix = joined(given, blocks_of(like))
+        if E is not None:
+            matrix = row_division(_read("E", E), like.nstates, matrix.shape[0]) @ matrix
+        system = realise_numbers(matrix, like.dt, states=like.nstates, name="The plant")
         return split_delayed(system, like.nmeas, like.ncon, like.dt, like.inputs, like.outputs)
 
     @classmethod
@@ -163,13 +183,19 @@ class Plant(GeneralisedPlant):
 
 
 def blocks_of(plant: Plant) -> dict[str, Any]:
-    """The nine matrices by name, as stored."""
-    return {name: getattr(plant, name) for name in BLOCKS}
+    """The nine matrices by name, as stored, and E if the plant keeps one."""
+    return {name: getattr(plant, name) for name in BLOCKS} | ({} if plant.E is None else {"E": plant.E})
 
 
 def dense_blocks(plant: Plant) -> dict[str, Array]:
-    """The nine matrices by name, all dense."""
+    """The nine matrices by name, all dense, with E divided out."""
+    plant = explicit(plant)
     return {name: dense(getattr(plant, name)) for name in BLOCKS}
+
+
+def explicit(plant: Plant) -> Plant:
+    """The same plant with no E. If it had one, its A is dense."""
+    return plant if plant.E is None else plant.changed(**absorbed(plant.E, blocks_of(plant)) | {"E": None})
 
 
 def split_system(
@@ -260,7 +286,6 @@ def _fit_together(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, int]
             shape = (size[rows], size[columns])
             # With a disturbance and an output for each state, a dense zero block would dwarf a sparse plant.
             blocks[name] = scipy.sparse.csr_array(shape) if sparse and name == "D11" else np.zeros(shape)
-        _freeze(blocks[name])
     return blocks, size
 
 

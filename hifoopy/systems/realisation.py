@@ -8,8 +8,6 @@ from scipy.linalg import lapack
 from hifoopy._arrays import Array
 from hifoopy.systems.plant import Plant, dense_blocks
 
-MOST_DENSE_STATES = 600  # beyond this, dense factorisations would take longer than the design that they serve
-
 
 class Blocks(NamedTuple):
     """The matrices of a plant, named as in `Plant`."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from hifoopy._arrays import Array, ComplexArray, dense
 from hifoopy.systems.delay_system import DelaySystem
+from hifoopy.systems.descriptor import sparse_factors
 from hifoopy.systems.plant import Plant
 
 _ROUNDING = 1e-14  # a sum this far below its terms, or a pole this near the boundary beside its size, is exactly so
@@ -109,6 +110,7 @@ class Weight:
             names = plant.outputs[: plant.nperf] if len(self.D) == len(z) else [f"z[{i}]" for i in range(len(self.D))]
         return plant.changed(
             A=A,
+            E=None if plant.E is None else scipy.sparse.block_diag([plant.E, np.eye(states)]),
             B=np.vstack([dense(plant.B), drift[:, n + nw :]]),
             C=np.pad(dense(plant.C), ((0, 0), (0, states))),
             B1=np.vstack([dense(plant.B1), drift[:, n : n + nw]]),
@@ -129,6 +131,10 @@ class Weight:
                     "A weight is improper, and the plant's path to its signal does not roll off enough to make the "
                     "product proper; add fast poles to the weight."
                 )
+            if plant.E is not None:
+                factors = sparse_factors(plant.E)
+                total, sizes = (factors.solve(rows[:, :n].T, "T").T for rows in (total, sizes))
+                sizes = np.maximum(abs(sizes), abs(total))
             blocks = plant.A, plant.B1, plant.B
             total = np.hstack([total[:, :n] @ block for block in blocks])
             sizes = np.hstack([sizes[:, :n] @ abs(block) for block in blocks])

@@ -108,6 +108,19 @@ def test_every_kind_of_delay(mat, Ts):
         assert bool(len(system.delays)) == (not Ts)
 
 
+def test_a_plant_with_delays_is_checked_exactly(mat):
+    plant = hf.load_plant(mat({"G": tf([[[0, 1]]], [[[1, 0]]], delays={"IO": [1]}, inputs=["valve"])}))
+    assert plant.inputs == ("valve",)
+    # The root of s + k exp(−s) = 0 crosses the axis at k = π/2.
+    assert [hf.check(plant, -k).stable for k in (1.57, 1.572)] == [True, False]
+
+
+def test_a_loop_takes_every_signal_of_an_object(mat):
+    G = ss(-np.eye(2), np.eye(2), np.eye(2), np.zeros((2, 2)), delays={"Output": [0, 1]})
+    loop = hf.loop(mat({"G": G}))
+    assert (loop.nmeas, loop.ncon, loop.system.delays.tolist()) == (2, 2, [1])
+
+
 def test_controllers(mat):
     plant = hf.Plant(-1, 1, 1)
     with pytest.warns(UserWarning, match="C is taken as the controller, and not k"):

@@ -92,6 +92,11 @@ def test_names_that_are_dropped_or_in_a_guessed_code_page(saved):
         )
 
 
+def test_a_controller_with_states_but_no_period(saved):
+    with pytest.warns(UserWarning, match="the controller is taken as discrete"):
+        hf.check(hf.Plant(0.5, 1, 1, dt=0.1), saved({"a": 0.1, "b": 1, "c": 0.1, "d": 0}))
+
+
 @pytest.mark.parametrize(
     ("variables", "remark"),
     [

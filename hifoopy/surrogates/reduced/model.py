@@ -14,6 +14,7 @@ from hifoopy.problem.specification import Specification
 from hifoopy.surrogates.reduced.balancing import Balancing
 from hifoopy.surrogates.reduced.krylov import KrylovSpace
 from hifoopy.surrogates.reduced.projection import Interpolant, Projection
+from hifoopy.systems.descriptor import absorbed, sparse_factors
 from hifoopy.systems.plant import Plant
 
 _FIRST_COUNT, _GROWTH = 14, 4  # balanced states
@@ -41,9 +42,11 @@ class Model:
         if loop_kind(specification, plant) is SparseLoop:
             ins = _side_by_side(plant.B, [each.B1 for each in channels if each.ndist <= _FEW])
             outs = _side_by_side(plant.C.T, [each.C1.T for each in channels if each.nperf <= _FEW]).T
-            self._space = KrylovSpace(plant.A, ins, outs, plant.discrete)
+            self._space = KrylovSpace(plant.A, ins, outs, plant.discrete, plant.E)
         else:
-            self._balancing = Balancing(dense(plant.A), dense(self._ins), dense(self._outs), plant.discrete, self._slow)
+            blocks = {"A": plant.A, "B": self._ins}
+            A, ins = map(dense, (blocks if plant.E is None else absorbed(plant.E, blocks)).values())
+            self._balancing = Balancing(A, ins, dense(self._outs), plant.discrete, self._slow)
         self._projection = self._projected()
 
     @property
@@ -70,10 +73,11 @@ class Model:
 
     def _projected(self) -> Projection:
         if self._space is None:
-            return self._balancing.projection(self._count, self._interpolants)
+            right, left = self._balancing.projection(self._count, self._interpolants)
+            return Projection(right, left if self._plant.E is None else sparse_factors(self._plant.E).solve(left, "T"))
         outer, plant = self._space.projection(), self._plant
         A, ins, outs = outer.of_matrix(plant.A), outer.of_inputs(self._ins), self._outs @ outer.right
-        interpolants = [outer.of_interpolant(interpolant) for interpolant in self._interpolants]
+        interpolants = [outer.of_interpolant(self._space.explicit(interpolant)) for interpolant in self._interpolants]
         return outer.then(Balancing(A, ins, outs, plant.discrete, self._slow).projection(self._count, interpolants))
 
 

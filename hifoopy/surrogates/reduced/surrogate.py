@@ -16,7 +16,7 @@ from hifoopy.surrogates.reduced.interpolation import interpolants_of
 from hifoopy.surrogates.reduced.model import Model
 from hifoopy.surrogates.surrogate import Surrogate
 from hifoopy.systems.plant import Plant
-from hifoopy.systems.realisation import MOST_DENSE_STATES
+from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 MOST_DIRECT_STATES = 50  # beyond this, a search on a model is quicker, and so also gets further
 _MOST_PASSES = 3  # each adds states; a model that still has false peaks then is left to the next round
