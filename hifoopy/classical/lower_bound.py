@@ -91,6 +91,11 @@ class _Untouched:
     """The least z that any x and u can give at one frequency. It needs no inverse, so poles do no harm."""
 
     def __init__(self, p: Blocks) -> None:
+        # States that z never sees, and controls that move nothing else, would make the elimination singular.
+        seen = p.C1.any(axis=0)
+        while (more := p.A[seen].any(axis=0) & ~seen).any():
+            seen |= more
+        p = p._replace(A=p.A[seen][:, seen], B=p.B[seen], B1=p.B1[seen], C1=p.C1[:, seen])
         self.p, self.n = p, len(p.A)
         used = p.B.any(axis=0) | p.D12.any(axis=0)
         self.unknowns, self.nperf = self.n + int(used.sum()), len(p.C1)
