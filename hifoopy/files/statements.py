@@ -19,7 +19,7 @@ from hifoopy.structures.pid import PID
 Table = dict[str, Any]
 
 # The keys are part of the file formats, so they are listed here and not taken from the classes.
-_GOAL_KEYS = ("weight", "inputs", "outputs", "epsilon", "within", "at", "blocks")
+_GOAL_KEYS = ("weight", "inputs", "outputs", "band", "epsilon", "within", "at", "blocks")
 _SIDES = {"at_most": operator.le, "at_least": operator.ge}
 _PID_KINDS = ("p", "pi", "pd", "pid")
 _STRUCTURES = {"decentralized": Decentralized, "strictly_proper": StrictlyProper, "gain_bounds": GainBounds}
@@ -46,7 +46,7 @@ def goal_table(goal: Goal, limit: float | None = None) -> Table:
     table: Table = {"goal": goal.name}
     for key in _GOAL_KEYS:
         if (value := getattr(goal, key, None)) is not None:
-            table[key] = _listed(value) if key in ("inputs", "outputs", "at", "blocks") else float(value)
+            table[key] = _listed(value) if key in ("inputs", "outputs", "band", "at", "blocks") else float(value)
     return table if limit is None else table | {"at_least" if goal.maximised else "at_most": limit}
 
 
@@ -58,7 +58,8 @@ def goal_from(table: Table, plants: Any = None, also: Collection[str] = ()) -> G
     kind = GOALS[table["goal"]]
     own = [field.name for field in dataclasses.fields(kind) if field.name in _GOAL_KEYS]
     require_known(f"a setting of {kind.name}", table, ["goal", "plants", *own, *also])
-    return kind(plants, **{key: _with_slices(table[key]) for key in own if key in table})
+    settings = {key: (to_number if key == "band" else _with_slices)(table[key]) for key in own if key in table}
+    return kind(plants, **settings)
 
 
 def bound_from(table: Table, plants: Any = None) -> Bound:

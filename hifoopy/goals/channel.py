@@ -7,8 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Floor, Goal
+from hifoopy.measures.checked.verdict import Checked
 from hifoopy.systems.generalised import GeneralisedPlant
+from hifoopy.systems.loop import Loop
 from hifoopy.systems.scales import Scales
 from hifoopy.systems.signals import Signals, channel
 from hifoopy.systems.weight import Weight
@@ -73,6 +76,13 @@ class Norm(ChannelGoal):
 
     def floor(self, scales: Scales, discrete: bool) -> Floor:
         return Floor(_NEGLIGIBLE * scales.open_loop_gain)
+
+
+def norm_reading(norm: Checked, loop: Loop, discrete: bool) -> Reading:
+    """A norm that is negligible even at the top of its error bar needs no true digit, so it is not in doubt."""
+    if norm.doubt and norm.value * (1 + norm.error) <= _NEGLIGIBLE * Scales([loop], discrete).open_loop_gain:
+        return Reading(norm.value, 0.0, norm.frequencies)
+    return Reading(*norm)
 
 
 def _picked(family: str, signals: Any) -> str:

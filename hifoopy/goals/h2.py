@@ -2,15 +2,15 @@
 
 import contextlib
 import math
-import warnings
 
 import numpy as np
-import scipy.linalg
 
 from hifoopy._arrays import Array, dense
-from hifoopy.goals.channel import Norm
+from hifoopy.goals.channel import Norm, norm_reading
 from hifoopy.goals.evaluator import Evaluator, Reading
 from hifoopy.goals.goal import Term
+from hifoopy.measures.checked.h2 import checked_h2
+from hifoopy.measures.checked.rounded import rounded_loop
 from hifoopy.measures.h2 import h2_pieces
 from hifoopy.measures.pieces import Pieces
 from hifoopy.structures.structure import Controller, NoSolutionError, Structure
@@ -30,24 +30,10 @@ class H2Evaluator(Evaluator):
         return pieces
 
     def check(self, controller: Controller) -> Reading:
-        loop, n = self.loop, self.loop.n
-        system = loop.close(controller.K)[0]
-        A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n], system[n:, n:]
-        if not (self.discrete or loop.cancelled(controller.K).all()):
+        loop, K = self.loop, controller.K
+        if not (self.discrete or loop.cancelled(K).all()):
             return Reading(math.inf)
-        value = self.pieces(controller).value
-        if not n or value == math.inf:
-            return Reading(value)
-        A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-        B, C = B / scale[:, None], C * scale
-        square = 0.0  # if the second way fails, the value counts as wholly in doubt
-        with warnings.catch_warnings(action="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-            if self.discrete:
-                square = np.vdot(B, scipy.linalg.solve_discrete_lyapunov(A.T, C.T @ C, "bilinear") @ B) + np.vdot(D, D)
-            else:
-                square = np.vdot(B, scipy.linalg.solve_continuous_lyapunov(A.T, -C.T @ C) @ B)
-        other = math.sqrt(abs(square))
-        return Reading(value, abs(value - other) / max(value, other, 1e-300))
+        return norm_reading(checked_h2(rounded_loop(loop, K), loop.n, self.discrete), loop, self.discrete)
 
 
 class H2(Norm):

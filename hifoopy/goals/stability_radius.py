@@ -12,6 +12,8 @@ from hifoopy.systems.scales import Scales
 class ResolventEvaluator(HinfEvaluator):
     """The H∞ norm of the resolvent."""
 
+    name = "stability radius"
+
     def smoothed(self) -> None:
         return None
 

@@ -139,21 +139,13 @@ def band_of(given: Any) -> Band:
 
 def per_sample(band: Band, dt: float | None) -> Band:
     """`band` in the units of a response. If the period is unknown (`dt` is True), it is in rad/sample already."""
-    if not dt:
+    if not dt or band == WHOLE_AXIS:
         return band
     if band[0] * dt > math.pi * (1 + 1e-12):
         raise ValueError(
             f"band begins at {band[0]:g} rad/s, above the Nyquist frequency of {math.pi / dt:g} rad/s; lower it."
         )
-    return band[0] * dt, band[1] * dt
-
-
-def checked_hinf(system: Array, n: int, discrete: bool, known: Array = NO_FREQUENCIES) -> tuple[float, Array, float]:
-    """The value, frequencies and error of `checked.hinf.checked_hinf`, for callers that cannot pass on its doubt."""
-    from hifoopy.measures.checked import hinf, rounded
-
-    value, error, frequencies, _ = hinf.checked_hinf(rounded.Rounded(system), n, discrete, known)
-    return value, frequencies, error
+    return min(band[0] * dt, math.pi), min(band[1] * dt, math.pi)
 
 
 def within(frequencies: Array, band: Band) -> Array:

@@ -6,11 +6,12 @@ from typing import Any
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
+from hifoopy.measures.checked.rounded import rounded_loop
+from hifoopy.measures.checked.stability import checked_stability
 from hifoopy.measures.frequency.margins import Margins
 from hifoopy.measures.frequency.state_space import state_space_sweep
 from hifoopy.measures.frequency.sweep import Sweep
 from hifoopy.measures.size_limit import require_dense_size
-from hifoopy.measures.spectrum import stability
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import system_loop
 from hifoopy.systems.plant import Plant
@@ -32,7 +33,7 @@ class DenseLoop(ClosedLoop):
 
     def stability(self) -> Stability:
         loop = system_loop(self.plant, self.controller.structure.order, performance=False)
-        return Stability(*stability(loop.close(self.controller.K)[0], self.plant.discrete))
+        return Stability(*checked_stability(rounded_loop(loop, self.controller.K), self.plant.discrete))
 
     def read(self, term: Term, hint: Reading) -> Reading:
         return term.evaluator(self.controller.structure.order).check(self.controller)

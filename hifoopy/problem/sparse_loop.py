@@ -10,6 +10,7 @@ from hifoopy._arrays import Array
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
+from hifoopy.measures.hinf import band_of, per_sample
 from hifoopy.measures.size_limit import is_sparse
 from hifoopy.measures.sparse.hinf import LargeResponse
 from hifoopy.measures.sparse.resolvent import Updated
@@ -64,7 +65,8 @@ class SparseLoop(ClosedLoop):
         """The H∞ norm."""
         if term.weight is not None and len(term.weight.parts[1].A):
             raise ValueError("On a large sparse plant a weight must be stable; move its poles into the stable region.")
-        gains, frequencies = self.response(term).peaks(self.spectrum, hint.frequencies)
+        band = per_sample(band_of(getattr(term.goal, "band", None)), self.plant.dt)
+        gains, frequencies = self.response(term).peaks(self.spectrum, hint.frequencies, band)
         return Reading(float(gains[0]), 0.0, np.unique(frequencies[gains >= _ACTIVE * gains[0]]))
 
     def system(self, term: Term, dt: float) -> Any:

@@ -8,7 +8,9 @@ from oracles import lyapunov_h2, random_stable, seeds, slope, swept_hinf
 
 import hifoopy as hf
 from hifoopy import measures
-from hifoopy.measures.hinf import PeakTracker, checked_hinf
+from hifoopy.measures.checked.hinf import checked_hinf
+from hifoopy.measures.checked.rounded import Rounded
+from hifoopy.measures.hinf import PeakTracker
 
 
 def moved(system, direction, t):
@@ -84,7 +86,7 @@ def test_discrete_stability_radius_of_a_normal_matrix_is_its_gap_to_the_circle()
 def test_peaks_at_the_ends_of_the_axis_and_on_a_needle(system, norm, frequency):
     system = control.ss(system)
     matrix = np.block([[system.A, system.B], [system.C, system.D]])
-    value, frequencies, _ = checked_hinf(matrix, system.nstates, system.isdtime(strict=True))
+    value, _, frequencies, _ = checked_hinf(Rounded(matrix), system.nstates, system.isdtime(strict=True))
     assert (value, frequencies[0]) == pytest.approx((norm, frequency), rel=1e-9)
 
 
@@ -101,7 +103,7 @@ def test_a_full_check_teaches_the_tracker_every_peak_that_it_missed():
         system = control.ss(control.tf(taps, np.poly(rng.uniform(-0.6, 0.6, 11)), 1))
         arguments = np.block([[system.A, system.B], [system.C, system.D]]), np.eye(12), np.eye(12)
         tracker = PeakTracker(11, True)
-        value, frequencies, _ = checked_hinf(arguments[0], 11, True)
+        value, _, frequencies, _ = checked_hinf(Rounded(arguments[0]), 11, True)
         if tracker(*arguments).pieces.value < value * (1 - 1e-6):
             missed += 1
             tracker.remember(frequencies)

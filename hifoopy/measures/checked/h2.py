@@ -19,6 +19,8 @@ _INTEGRAL_WORK = 3e9  # a frequency takes n³ of this work; the whole of it take
 
 def checked_h2(system: Rounded, n: int, discrete: bool) -> Checked:
     """The H2 norm of a stable `system` = [[A, B], [C, D]]. In continuous time D is taken to be zero."""
+    if np.isnan(system.matrix).any():  # as a `Loop` marks a gain under which there is no such system
+        return Checked(math.inf)
     if min(system.matrix.shape) == n or not n:
         return Checked(float(np.linalg.norm(system.matrix[n:, n:])) if discrete else 0.0)
     if not discrete:
@@ -36,10 +38,10 @@ def checked_h2(system: Rounded, n: int, discrete: bool) -> Checked:
     if error <= DOUBTFUL and (first_error > 0.1 or gap <= DOUBTFUL + 10 * first_error):
         return Checked(second, error) if error < first_error else Checked(first, first_error)
     if error == math.inf:
-        return Checked(first, min(first_error, 1.0), doubt=doubt_about(_NAME, first_error))
+        return Checked(first, first_error, doubt=doubt_about(_NAME, first_error))
     if first_error < 1 and gap > max(DOUBTFUL, error):
         return Checked(max(first, second), gap, doubt=disagreement(_NAME, first, second))
-    return Checked(second, min(error, 1.0), doubt=doubt_about(_NAME, error))
+    return Checked(second, error, doubt=doubt_about(_NAME, error))
 
 
 def _without_feedthrough(system: Rounded, n: int) -> Rounded:
@@ -86,10 +88,10 @@ def _by_integral(direct: DirectResponse) -> tuple[float, float]:
     value, most, terms = (
         math.sqrt(shares @ each**2 / math.pi) for each in (found.gains, found.gains + found.errors, found.terms)
     )
-    if most <= CANCELLED * terms:
+    if most <= CANCELLED * terms or not value:
         return value, 0.0
     # If the poles were misplaced, a panel is too wide, and its last Legendre coefficient has not decayed.
     panels = (shares * found.gains**2)[: halves.size * _NODES].reshape(-1, _NODES)
     last = (2 * _NODES - 1) * (panels @ np.polynomial.legendre.legval(nodes, np.eye(_NODES)[-1]))
     unresolved = (last * last / np.maximum(panels.sum(axis=1), 1e-300)).sum() / (2 * math.pi)
-    return value, min(most / value - 1 + unresolved / value**2, 1e3) if value else 1.0
+    return value, most / value - 1 + unresolved / value**2

@@ -39,6 +39,8 @@ def checked_hinf(
     matrix = system.matrix
     if min(matrix.shape) == n:
         return Checked(0.0)
+    if np.isnan(matrix).any():  # as a `Loop` marks a gain under which there is no such system
+        return Checked(math.inf)
     with np.errstate(all="ignore"):
         try:
             response = Response(matrix, n, np.zeros((len(matrix), 0)), np.zeros((0, matrix.shape[1])), discrete, band)
@@ -88,14 +90,14 @@ def _searched(direct: DirectResponse, response: Response, climbed: float, hints:
     peaks = sweep.peaks()
     highest = _highest(sweep.omegas[peaks], found.gains[peaks])
     most = float((found.gains + found.errors).max())
-    if most <= CANCELLED * found.terms.max():
+    if most <= CANCELLED * found.terms.max() or not value:
         return Checked(value, 0.0, highest)
-    error = most / value - 1 if value else math.inf
+    error = most / value - 1
     settled = (found.gains + found.unsettled).max() <= value * (1 + DOUBTFUL) and (tested or sweep.complete)
     if not settled and value * (1 + DOUBTFUL) < climbed < math.inf:
-        return Checked(climbed, min(max(error, 1 - value / climbed), 1.0), highest, disagreement(name, value, climbed))
+        return Checked(climbed, max(error, 1 - value / climbed), highest, disagreement(name, value, climbed))
     unproved = "" if tested or sweep.complete else f"The {name} is not proved: the test for higher peaks failed."
-    return Checked(value, min(error, 1.0), highest, doubt_about(name, error) or unproved)
+    return Checked(value, error, highest, doubt_about(name, error) or unproved)
 
 
 class _Sweep:

@@ -60,7 +60,7 @@ class Rounded:
 
 
 def rounded_loop(loop: Loop, K: Array) -> Rounded:
-    """`loop` closed by `K`."""
+    """`loop` closed by `K`. What a subclass of `Loop` adds to the plain loop is taken to be exact."""
     matrix = loop.close(K)[0]
     gain = K if loop.D22 is None else effective_gain(K, loop.D22)
     sizes = abs(gain)
@@ -74,9 +74,12 @@ def rounded_loop(loop: Loop, K: Array) -> Rounded:
             fed, fed_rest = exact_product(loop.D22, gain)
             residual = exact_sum(np.array([K, -gain, *exact_product(K, fed), K @ fed_rest]))[0]
             rest = rest + (residual + gain @ loop.D22 @ residual) @ loop.right
-        return exact_sum(np.array([loop.base, -matrix, *exact_product(loop.left, seen), loop.left @ rest]))[0]
+        plain = Loop.close(loop, K)[0]
+        return exact_sum(np.array([loop.base, -plain, *exact_product(loop.left, seen), loop.left @ rest]))[0]
 
-    return Rounded(matrix, abs(loop.base) + abs(loop.left) @ sizes @ abs(loop.right), remainder)
+    return Rounded(
+        matrix, np.maximum(abs(loop.base) + abs(loop.left) @ sizes @ abs(loop.right), abs(matrix)), remainder
+    )
 
 
 def exact_product(left: Array, right: Array) -> tuple[Array, Array]:

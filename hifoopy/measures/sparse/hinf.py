@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from hifoopy._arrays import Array, ComplexArray
+from hifoopy.measures.hinf import WHOLE_AXIS, Band, within
 from hifoopy.measures.sparse.resolvent import Resolvent, Updated, boundary_point
 from hifoopy.measures.sparse.spectrum import Spectrum, arnoldi
 
@@ -55,15 +56,15 @@ class LargeResponse:
                 break
         return round_trip(w)[1]
 
-    def peaks(self, spectrum: Spectrum, known: Array) -> tuple[Array, Array]:
-        """The gains and frequencies of the highest peaks, highest first. It also looks at the `known` frequencies."""
+    def peaks(self, spectrum: Spectrum, known: Array, band: Band = WHOLE_AXIS) -> tuple[Array, Array]:
+        """The gains and frequencies of the highest peaks in `band`, highest first. It also looks at `known`."""
         rough = functools.cache(lambda omega: self.gain(omega, 0.05).value)
         resonances = _resonances(spectrum)
-        grid = _grid(spectrum, np.concatenate([known, resonances.imag]))
+        grid = _grid(spectrum, np.concatenate([known, resonances.imag]), band)
         gains = np.array([rough(omega) for omega in grid])
         # A resonance peaks within its own width of its pole, so only the high ones need a closer look.
         high = resonances[np.interp(resonances.imag, grid, gains) >= 0.5 * _NEARLY_ACTIVE * gains.max()]
-        grid = _grid(spectrum, np.concatenate([grid, high.imag - high.real, high.imag + high.real]))
+        grid = _grid(spectrum, np.concatenate([grid, high.imag - high.real, high.imag + high.real]), band)
         gains = np.array([rough(omega) for omega in grid])
         padded = np.pad(gains, 1)
         tops = np.flatnonzero((gains >= padded[:-2]) & (gains >= padded[2:]) & (gains >= _NEARLY_ACTIVE * gains.max()))
@@ -98,12 +99,16 @@ def _resonances(spectrum: Spectrum) -> ComplexArray:
     return poles[poles.imag > -2 * poles.real]
 
 
-def _grid(spectrum: Spectrum, more: Array) -> Array:
+def _grid(spectrum: Spectrum, more: Array, band: Band) -> Array:
     """The ends of the axis, a geometric row across the speeds of the poles, and `more`."""
     low, high = 0.03 * spectrum.slowest, math.pi if spectrum.discrete else 10 * spectrum.radius
     row = np.geomspace(low, high, 2 + int(_POINTS_PER_DECADE * math.log10(high / low)))
     ends = np.linspace(0, math.pi, 17) if spectrum.discrete else np.array([0.0, math.inf])
     grid = np.concatenate([row, more])
     grid = np.unique(np.concatenate([ends, grid[(grid > 0) & (grid < 0.999999 * ends[-1])]]))
+    if band != WHOLE_AXIS:
+        # The gain is not even about the edge of a band, so a point just inside must show whether it rises.
+        edges = np.array(band)
+        grid = np.unique(within(np.concatenate([grid, edges, edges * [1.001, 0.999]]), band))
     # Two points that nearly coincide would make a bracket with no room in it.
     return grid[np.diff(grid, prepend=-1.0) >= 1e-11 * grid]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
-from hifoopy.measures.h2 import gramians
+from hifoopy.measures.gramians import gramians
 from hifoopy.measures.sparse.resolvent import growths
 from hifoopy.surrogates.reduced.projection import Interpolant, Projection, extended, spectral_split
 from hifoopy.systems.realisation import state_scales
