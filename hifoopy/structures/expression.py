@@ -124,7 +124,8 @@ class ExpressionStructure(Structure):
         )
 
     def natural_near(self, theta: Array, natural: Array) -> Array:
-        return np.where(theta, natural.clip(0.1 * abs(theta), 100 * abs(theta)), natural)
+        # A value near 0 tells nothing of a scale, and must not shorten the steps so far that it cannot move.
+        return np.maximum(natural.clip(0.1 * abs(theta), 100 * abs(theta)), 1e-3 * natural)
 
     def _allowed(self, sizes: Array) -> Array:
         """The nearest sizes that the bounds admit."""
@@ -217,5 +218,5 @@ class ExpressionStructure(Structure):
         known = [named.name for named in self.expression.parameters]
         if unknown := [name for name in gains if name not in known]:
             raise ValueError(f"structure has no parameter {unknown[0]!r}; it has {', '.join(known)}.")
-        given = zip(self.names, self.guess, strict=True)
-        return self.at(np.array([real_number(name, gains.get(name, guess)) for name, guess in given]))
+        given = {name: np.asarray(gains.get(name, x))[()] for name, x in zip(self.names, self.guess, strict=True)}
+        return self.at(np.array([real_number(name, value) for name, value in given.items()]))

@@ -10,6 +10,7 @@ from hifoopy.structures.structure import Structure
 from hifoopy.systems.delay_system import DelaySystem
 
 EXACT = 1e-10  # a relative misfit below this is rounding
+_FINISHED = 1e-14  # going on would drive a parameter that should be 0 to 1e-100, where poles have no usable gradient
 _FREQUENCIES = 24
 _RAY = np.exp(1.4j)  # responses are read off the axis, clear of resonances
 _INTEGRATING = 1e-9  # a pole or zero this much slower than the fastest sets no time scale
@@ -53,7 +54,7 @@ def least_squares(
     (errors, derivatives), damping = misfit(theta), 1e-3
     for _ in range(_MOST_STEPS):
         rows, before = derivatives(), errors @ errors
-        if not (np.isfinite(rows).all() and 0 < before < np.inf):
+        if not (np.isfinite(rows).all() and _FINISHED**2 < before < np.inf):
             break
         slope = rows @ errors
         held = ((theta <= structure.lower) & (slope > 0)) | ((theta >= structure.upper) & (slope < 0))

@@ -5,6 +5,7 @@ have its gain. In logarithms these conditions are linear, and least squares sett
 """
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -39,7 +40,7 @@ class Magnitudes:
         known = self._known(1.0)
         unit = np.eye(len(guesses) + len(known))
         unit[len(guesses) :][np.isinf(known)] = np.nan
-        ends = len(guesses) + np.cumsum([0, *(np.prod(part.shape) for part in self._parts)], dtype=int)
+        ends = np.cumsum([len(guesses), *(math.prod(part.shape) for part in self._parts)])
         rows = {x: unit[i:j].reshape(*x.shape, -1) for x, i, j in zip(self._parts, ends, ends[1:], strict=False)}
         balances: list[Array] = [np.zeros((0, len(unit)))]
         for node in tuned:

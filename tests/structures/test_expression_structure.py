@@ -12,7 +12,7 @@ from hifoopy.problem.specification import specify
 from hifoopy.structures.pattern import plain_controller
 
 LAGS = hf.loop(1 / (s + 1) ** 3)
-SENSITIVITY = hf.Hinf(inputs="n", outputs="y")
+sensitivity = hf.Hinf(inputs="n", outputs="y")
 POINTS = 1j * np.geomspace(1e-3, 1e2, 20_000)
 kp, ki, kd, Tf = Parameter("kp", 1.0), Parameter("ki", 0.1), Parameter("kd", 0.1), Parameter("Tf", 0.1, lower=0)
 PID = kp + ki / s + kd * s / (Tf * s + 1)
@@ -25,24 +25,39 @@ def peak(gains, scale=1.0):
 
 @pytest.mark.parametrize(("most", "best"), [(1.4, 0.3253), (2.0, 0.6852)])
 def test_the_largest_integral_gain_under_a_bound_on_the_sensitivity(most, best):
-    result = hf.design(LAGS, structure=kp + ki / s, objective=1 / ki, constraints=[most >= SENSITIVITY], starts=2)
+    result = hf.design(LAGS, structure=kp + ki / s, objective=1 / ki, constraints=[most >= sensitivity], starts=2)
     assert result.success
     assert result.gains["ki"] == pytest.approx(best, rel=5e-3)
     assert result.value == 1 / result.gains["ki"]
     assert peak(result.gains) <= most * (1 + 1e-9)
+    assert "u = (kp + ki/s) e" in str(result)
     again = hf.check(LAGS, pickle.loads(pickle.dumps(result)), objective=1 / ki, constraints=[ki >= 1])
     assert (again.value, again.violations) == (result.value, (1 - result.gains["ki"],))
 
 
+@pytest.mark.parametrize(("most", "best"), [(1.4, 0.0266), (2.0, 0.0482)])
+def test_the_same_with_dead_time(most, best):
+    plant = hf.loop(hf.delay(15) / (s + 1) ** 3)
+    result = hf.design(plant, structure=kp + ki / s, objective=1 / ki, constraints=[sensitivity <= most], starts=1)
+    assert result.gains["ki"] == pytest.approx(best, rel=5e-3)
+    assert peak(result.gains, np.exp(-15 * POINTS)) <= most * (1 + 1e-9)
+
+
+def test_a_parameter_that_init_leaves_at_zero_still_moves():
+    bound = sensitivity <= 1.4
+    result = hf.design(LAGS, structure=kp + ki / s, objective=-ki, constraints=bound, init=0.3, starts=1)
+    assert result.gains["ki"] == pytest.approx(0.3253, rel=5e-3)
+
+
 def test_a_first_guess_that_is_wrong_in_sign_and_by_decades_ends_well():
     plant = hf.loop(-1e5 / (s + 1) ** 3)
-    result = hf.design(plant, structure=kp + ki / s, objective=-1 / ki, constraints=[SENSITIVITY <= 1.4], starts=6)
+    result = hf.design(plant, structure=kp + ki / s, objective=-1 / ki, constraints=[sensitivity <= 1.4], starts=6)
     assert result.gains["ki"] == pytest.approx(-0.3253e-5, rel=5e-3)
     assert peak(result.gains, -1e5) <= 1.4 * (1 + 1e-9)
 
 
 def test_bounds_on_expressions_of_parameters_hold_and_bind():
-    bounds = [SENSITIVITY <= 1.4, kd / Tf <= 5, Tf >= 0.3, kp <= kd]
+    bounds = [sensitivity <= 1.4, kd / Tf <= 5, Tf >= 0.3, kp <= kd]
     result = hf.design(LAGS, structure=PID, objective=-ki, constraints=bounds, init={"kd": 1, "Tf": 0.5}, starts=1)
     gains = result.gains
     assert result.success

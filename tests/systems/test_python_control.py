@@ -122,6 +122,13 @@ def test_five_lags_of_an_hour_have_norm_one():
     assert hf.hinf_norm(1 / (3600 * hf.s + 1) ** 5) == pytest.approx(1, rel=1e-9)
 
 
+def test_a_loop_round_slow_unstable_lags_is_not_called_stable():
+    plant = control.zpk([], [-1 / 3600] * 4 + [1 / 3600], 3600.0**-5)
+    result = hf.check(hf.loop(plant), 0.5, objective="abscissa")
+    assert not result.stable
+    assert result.value == pytest.approx(np.roots(np.polyadd(np.poly([-1] * 4 + [1]), 0.5)).real.max() / 3600)
+
+
 def test_a_realisation_that_fails_its_check_is_refused(monkeypatch):
     monkeypatch.setattr(verification, "_exactly", lambda p, points: np.polyval(p, 1.001 * points)[:, None, None])
     with pytest.raises(ValueError, match="g has no faithful state-space form"):
