@@ -146,12 +146,14 @@ class Run:
         """Note that gradients within `radius` of `x` have a convex combination of length `norm`."""
         self._certified = x, Certificate(radius, norm)
 
-    def prefer(self, point: Point, penalty: float) -> None:
+    def prefer(self, point: Point, penalty: float, radius: float = 0.0) -> None:
         """Make the feasible `point` the best one, unless the best is lower even when its violation is charged for.
 
         A point that uses up the tolerance on a curved constraint can be the lowest, and yet lie far from the minimiser.
+        A best point nearer than `radius` stays, since one certificate can cover both.
         """
-        if point.f + penalty * point.violation <= self.best.f + penalty * self.best.violation:
+        is_apart = np.linalg.norm(point.x - self.best.x) >= radius
+        if is_apart and point.f + penalty * point.violation <= self.best.f + penalty * self.best.violation:
             self.best, self._rank = point, (0.0, point.f)
 
     def is_certified(self, tol: float) -> bool:

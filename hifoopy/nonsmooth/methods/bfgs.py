@@ -136,7 +136,7 @@ def _certify(run: Run, point: Point, recent: Sequence[tuple[Array, Array]], tol:
     """Whether the recent gradients show that the best point is stationary to within `tol`."""
     if point.violation > run.problem.feasibility_tol or not recent:
         return False
-    run.prefer(point, penalty)
+    run.prefer(point, penalty, 0.5 * tol)
     places, gradients = map(np.array, zip(*recent, strict=True))
     distances = np.linalg.norm(places - run.best.x, axis=1)
     near = distances <= tol

@@ -159,7 +159,7 @@ class _Sampling:
         self.radius_tol = _ROUNDING * (settings.tol if settings.radius_tol is None else settings.radius_tol)
         self.radius, self.target = settings.radius, settings.stationarity
         self.null_steps, self.full_steps, self.anchor = 0, 0, point
-        self.stuck = self.target_was_met = self.learning = False
+        self.stuck = self.target_was_met = self.learning = self.has_finished = False
         # Null steps are given up once they have drawn ten times the samples that the theory asks for.
         count = settings.sampler.count(self.space.dimension, True)
         self.patience = math.ceil(10 * (self.space.dimension + 1) / count) if count else 1
@@ -250,7 +250,8 @@ class _Sampling:
     def _finish(self) -> Status | None:
         """Converged, unless a sample has found a lower point that the certificate does not cover."""
         if self.run.best.violation > 0:
-            self.run.prefer(self.point, self.merit.penalty)
+            self.run.prefer(self.point, self.merit.penalty, 0.0 if self.has_finished else self.radius)
+        self.has_finished = True  # a second time means that the best point could not be certified
         distance = float(np.linalg.norm(self.run.best.x - self.point.x))
         is_fixed = self.settings.radius_factor == 1  # the radius is then part of the problem, and no tolerance
         if distance <= self.radius_tol - (0.0 if is_fixed else self.radius):

@@ -127,7 +127,10 @@ class Constraints:
             for each, end in zip(given, ends, strict=True)
         ]
         for vector in self.vectors:
-            (self._add_nonlinear if vector.given.matrix is None else self._add_linear)(vector)
+            if vector.given.matrix is None:
+                self._add_nonlinear(vector)
+            else:
+                self._add_linear(vector, vector.given.matrix)
 
     def values(self, x: Array) -> Array:
         """Every entry of every constraint."""
@@ -159,8 +162,8 @@ class Constraints:
             self.kept.add(len(self.functions))
         self.functions.append(function)
 
-    def _add_linear(self, vector: "_Vector") -> None:
-        A = vector.given.matrix * vector.x_unit / vector.unit[:, None]
+    def _add_linear(self, vector: "_Vector", matrix: Array) -> None:
+        A = matrix * vector.x_unit / vector.unit[:, None]
         rows, limits = np.concatenate([A, -A]), np.concatenate([vector.high, -vector.low])
         for equality, kept in ((False, False), (True, False), (False, True)):
             kind = ((vector.low == vector.high) == equality) & (vector.given.kept == kept)

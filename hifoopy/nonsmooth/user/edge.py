@@ -79,7 +79,7 @@ class Edge:
         if not np.array_equal(x, self._latest[0]):
             guess, width = 1.0, _HORIZON
             nearest = max(self._planes, key=lambda plane: plane.normal @ (x - self.anchor), default=None)
-            if nearest is not None and (gauge := nearest.normal @ (x - self.anchor)) > 1 - _HORIZON:
+            if nearest is not None and (gauge := float(nearest.normal @ (x - self.anchor))) > 1 - _HORIZON:
                 distance = self._distance(x, nearest)
                 guess, width = 1 / gauge, 0.5 * _COARSE + distance * (0.1 * _FLAT if nearest.is_flat else distance)
             self._latest = x, self._search(x, guess, min(width, 1.0), _COARSE, 1 + _HORIZON)

@@ -9,7 +9,7 @@ import numpy as np
 from hifoopy._arrays import Array
 from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Iterates, Limits, Method, Phase, Run
-from hifoopy.nonsmooth.problem import Box, Point, Program
+from hifoopy.nonsmooth.problem import Box, Function, Point, Program
 from hifoopy.nonsmooth.status import Status
 from hifoopy.nonsmooth.user.constraints import Constraint, Constraints
 from hifoopy.nonsmooth.user.edge import Edge, centre_near
@@ -141,7 +141,7 @@ class Round:
     def _watch_edge(self, edge: Edge, point: Point) -> Point:
         """Add the edge to the constraints. It evaluates through the run, and so could not be there from its start."""
         run, first = self.run, self.run.problem.retract or (lambda x: x)
-        constraints = [*run.problem.constraints, edge]
+        constraints: list[Function] = [*run.problem.constraints, edge]
         run.problem = replace(
             run.problem, constraints=constraints, retract=lambda x: self._clip(edge.retract(first(x)))
         )
@@ -189,7 +189,14 @@ class Round:
         elif ended is Status.CONVERGED and self.task.scale and self.objective.differences is None:
             finer = finer_units(self.units, best)
             self.next_plan = None if finer is None else Plan(finer, self.plan.anchor, False, False)
+        if self.next_plan is None and ended is Status.CONVERGED and self._has_left_certificate(best):
+            self.next_plan = replace(self.plan, may_change=False, may_escape=False)
         return self.next_plan is not None
+
+    def _has_left_certificate(self, certified: Point) -> bool:
+        """Whether a probe has found a lower point than the `certified` one, and further from it than `tol` allows."""
+        tol = getattr(self.task.method, "tol", None) or 0.0
+        return self.run.best is not certified and not self.run.is_certified(tol)
 
     def _values_in_the_way(self, point: Point) -> list[float]:
         """Those right next to `point` that are not finite, if the method could follow their edge and does not yet."""

@@ -123,3 +123,15 @@ def test_converged_means_that_the_certificate_meets_tol(method, x0):
     assert max(result.certificate) <= 1.000001e-6
     np.testing.assert_allclose(result.x, 0.5**0.5, atol=3e-6)
     assert result.nit < 200
+
+
+def test_a_lower_point_that_a_probe_finds_is_certified_in_its_turn():
+    def fun(x):
+        """Nearly flat round x₀ = 0, with a well near 1 that only the last probes see."""
+        if x[0] > 0.5 and abs(x[1]) < 0.1:
+            return (x[0] - 1.2) ** 2 + x[1] ** 2 - 1, 2 * (x - [1.2, 0])
+        return 1e-4 * x[0] ** 2 + x[1] ** 2, 2 * x * [1e-4, 1]
+
+    result = hf.optimize(fun, [0.01, 1.0], True, "bfgs")
+    assert (result.success, result.fun) == (True, pytest.approx(-1))
+    assert max(result.certificate) <= 1e-6
