@@ -147,7 +147,7 @@ def _entries(name: str, words: list[str], count: int | None = None) -> np.ndarra
     if count not in (None, len(words)):
         raise ValueError(f"{name} should have {count} numbers, but has {len(words)}")
     numbers = None if "," in "".join(words) else parse_numbers(words)
-    return np.array(numbers or [_entry(name, word) for word in words])
+    return np.array(numbers) if numbers else np.array([_entry(name, word) for word in words])
 
 
 def _entry(name: str, word: str) -> float | complex:
