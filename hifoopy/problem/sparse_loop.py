@@ -59,7 +59,7 @@ class SparseLoop(ClosedLoop):
         return LargeResponse(self.matrix(term.plant, performance=True), states, self.plant.discrete)
 
     def stability(self) -> Stability:
-        return Stability(*self.spectrum.stability)
+        return Stability(*self.spectrum.stability, self.spectrum.doubt)
 
     def hinf(self, term: Term, hint: Reading) -> Reading:
         """The H∞ norm."""

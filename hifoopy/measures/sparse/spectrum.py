@@ -27,6 +27,14 @@ class Spectrum(NamedTuple):
     poles: ComplexArray
     radius: float
     discrete: bool
+    unseen: tuple[complex, ...] = ()  # shifts that failed, and that no other shift has in its disc
+
+    @property
+    def doubt(self) -> str:
+        """A sentence on where the search failed to look, or nothing."""
+        if not self.unseen:
+            return ""
+        return f"The search for poles failed near {self.unseen[0]:.4g}, so an unstable one could be missed there."
 
     @property
     def stability(self) -> tuple[float, bool]:
@@ -65,7 +73,7 @@ def outer_spectrum(A: Updated, discrete: bool) -> Spectrum:
         survey.chase()
         survey.march()
         survey.chase()
-        return Spectrum(survey.polished(), survey.radius, discrete)
+        return Spectrum(survey.polished(), survey.radius, discrete, survey.unseen())
 
 
 def eigenvectors(A: Updated, point: complex, scale: float) -> tuple[ComplexArray, ComplexArray]:
@@ -101,6 +109,7 @@ class _Survey:
         self.A, self.discrete = A, discrete
         self.rng = np.random.default_rng(0)  # the same matrix must always get the same answer
         self.discs: list[_Disc] = []
+        self.failed: list[complex] = []
         outermost = self._ritz(A.explicit(), float)[0]
         self.radius = float(np.abs(outermost).max())
         self.outermost = outermost[np.argsort(-growths(outermost, discrete))[:1]]
@@ -150,6 +159,10 @@ class _Survey:
             raise np.linalg.LinAlgError("No eigenvalue converged.")
         return poles
 
+    def unseen(self) -> tuple[complex, ...]:
+        """The failed shifts that lie in no disc."""
+        return tuple(point for point in self.failed if all(abs(point - d.centre) >= d.reach for d in self.discs))
+
     def _top(self) -> float:
         found = np.concatenate([np.zeros(0), *(disc.poles for disc in self.discs)])
         return float(growths(found, self.discrete).max(initial=-math.inf))
@@ -188,6 +201,7 @@ class _Survey:
             reach = 1 / (np.abs(values[~converged]).max() if not converged.all() else np.abs(values).min())
             self.discs.append(_Disc(centre, reach, points[converged], points[~converged & (residuals < _PROMISING)]))
             return float(reach)
+        self.failed.append(centre)
         return 0.0
 
     def _ritz(self, apply: Callable[[Any], Any], kind: type) -> tuple[ComplexArray, Array]:
