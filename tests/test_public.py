@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import enum
+import graphlib
 import importlib
 import inspect
 import re
@@ -127,6 +128,25 @@ def test_imports_point_down():
         if part != own and DEPTH[part] <= DEPTH[own]
     ]
     assert upward == []
+
+
+def test_no_modules_import_each_other():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {
+        name: {each for each in imported_modules(path, paths) if each != "hifoopy"} for name, path in paths.items()
+    }
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def imported_modules(path, known):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (
+                whole if (whole := f"{node.module}.{alias.name}") in known else node.module for alias in node.names
+            )
 
 
 def test_optimising_and_designing_import_neither_control_nor_matplotlib():
