@@ -24,7 +24,7 @@ from hifoopy.measures.distance import distance_pieces, resolvent_system
 from hifoopy.measures.h2 import h2_pieces
 from hifoopy.measures.hinf import band_of, hinf_pieces, per_sample
 from hifoopy.measures.pieces import Pieces, infinite
-from hifoopy.measures.pseudospectra import pseudospectral_pieces
+from hifoopy.measures.pseudospectra import checked_pseudospectral, pseudospectral_pieces
 from hifoopy.measures.size_limit import require_dense_size
 from hifoopy.measures.spectrum import is_stable, spectral_pieces
 from hifoopy.systems.expressions import Expression, as_expression, holds_expression
@@ -102,12 +102,12 @@ def spectral_radius(A: Any) -> float:
 
 def pseudospectral_abscissa(A: Any, epsilon: float) -> float:
     """The largest real part of an eigenvalue of any complex matrix within `epsilon` of `A`, in the 2-norm."""
-    return pseudospectral_abscissa_pieces(A, epsilon).value
+    return _reported(*_checked_pseudospectral(_square(A), epsilon, False))
 
 
 def pseudospectral_radius(A: Any, epsilon: float) -> float:
     """The largest modulus of an eigenvalue of any complex matrix within `epsilon` of `A`, in the 2-norm."""
-    return pseudospectral_radius_pieces(A, epsilon).value
+    return _reported(*_checked_pseudospectral(_square(A), epsilon, True))
 
 
 def stability_radius(A: Any, *, discrete: bool = False) -> float:
@@ -180,10 +180,24 @@ def stability_radius_pieces(A: Any, *, discrete: bool = False) -> Pieces:
     return distance_pieces(A, *_identities(A), discrete) if len(A) else infinite(A, A)
 
 
-def _pseudospectral(A: Array, epsilon: float, discrete: bool) -> Pieces:
-    epsilon = real_number("epsilon", epsilon, least=0)
+def _epsilon(given: float) -> float:
+    epsilon = real_number("epsilon", given, least=0)
     if math.isinf(epsilon):
         raise ValueError("epsilon is infinite; give the size of the perturbation to allow for.")
+    return epsilon
+
+
+def _checked_pseudospectral(A: Array, epsilon: float, discrete: bool) -> tuple[float, str]:
+    epsilon = _epsilon(epsilon)
+    if epsilon == 0 or not len(A):
+        value, _, doubt = checked_stability(Rounded(A), discrete)
+        return value, doubt
+    checked = checked_pseudospectral(A, epsilon, discrete)[0]
+    return checked.value, checked.doubt
+
+
+def _pseudospectral(A: Array, epsilon: float, discrete: bool) -> Pieces:
+    epsilon = _epsilon(epsilon)
     if epsilon == 0 or not len(A):
         return spectral_pieces(A, *_identities(A), discrete)
     return pseudospectral_pieces(A, epsilon, *_identities(A), discrete)

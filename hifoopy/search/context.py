@@ -67,6 +67,8 @@ class Start:
         Whether to lower an H2 norm before an H∞ norm.
     softness : float
         How much to blur a spectral objective at first, in units of the plant's typical speed.
+    guarded : bool
+        Whether stability is a constraint on every loop, because the objective is least where one is unstable.
     """
 
     index: int
@@ -76,6 +78,7 @@ class Start:
     incumbent: Rank = WORST
     smooth: bool = False
     softness: float = 0.0
+    guarded: bool = False
 
     @property
     def cost_to_beat(self) -> float:

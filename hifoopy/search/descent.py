@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from hifoopy.search.context import Context, Outcome, Start
 from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import BARRIER, DRAG
 from hifoopy.search.runtime import single_thread
-from hifoopy.search.smoothing import place_poles, smooth, soften
+from hifoopy.search.smoothing import place_poles, smooth, soften, worst_cost
 from hifoopy.search.stabilisation import stabilise
 from hifoopy.search.stagnation import Stagnation
 
@@ -62,6 +63,19 @@ def _descend(local: LocalSearch) -> None:
         if start.softness:
             place_poles(local)
         lower(local, _RACE_TOL, DRAG, BARRIER, start.cost_to_beat)
+        if not needs_stability and local.outcome.assessment is not None and not local.latest.stable:
+            _descend_stably(local)
+
+
+def _descend_stably(local: LocalSearch) -> None:
+    """Begin again by stabilising, since lowering a goal on poles has ended with a loop unstable."""
+    local.theta = local.start.theta
+    if not local.spent and stabilise(local):
+        # A pseudospectrum that reaches across the boundary may shrink as a pole crosses it too.
+        guarded = worst_cost(local.objective, local) > local.boundary
+        local.start = local.outcome.start = replace(local.start, guarded=guarded)
+        local.check()
+        lower(local, _RACE_TOL, DRAG, BARRIER, local.start.cost_to_beat)
 
 
 def lower(local: LocalSearch, tolerance: float, drag: float, barrier: float, incumbent: float = math.inf) -> None:

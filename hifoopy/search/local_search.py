@@ -125,9 +125,9 @@ class LocalSearch:
             else:
                 gauge = Gauge(max(abs(limit - goal.factor * origin), goal.factor * goal.unit(scales)) or 1.0, limit)
             functions.append(Merit([each.as_bound(limit) for each in own], frame, gauge, shift=self.slack))
-        if specification.unguarded:
+        if plants := specification.stabilised if self.start.guarded else specification.unguarded:
             gauge = Gauge(scales.slowest, self.boundary - _STABLE_ENOUGH * scales.slowest)
-            functions.append(Merit(self.spectra(specification.unguarded), frame, gauge))
+            functions.append(Merit(self.spectra(plants), frame, gauge))
         return functions
 
     def run(

@@ -12,6 +12,7 @@ from hifoopy.search.context import Context, Outcome
 from hifoopy.search.descent import guarded, lower
 from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import BARRIER, DRAG, KNEE, WALL
+from hifoopy.search.smoothing import sharpen
 
 _MOST_ROUNDS = 3  # it goes round again while that gains more than 1 %
 _GROWTH = 3.0  # gains that grow this much once nothing holds them back are on their way to infinity
@@ -52,6 +53,9 @@ def _polish(local: LocalSearch) -> DesignStatus:
     if outcome.assessment is not None:
         for evaluator, reading in zip(local.evaluators, outcome.assessment.readings, strict=True):
             evaluator.learn(local.controller, reading)
+    spent = outcome.evaluations
+    sharpen(local)
+    local.context = replace(context, max_evals=context.max_evals + outcome.evaluations - spent)
     lower(local, 1e-6, DRAG, 0.2 * BARRIER)
     if outcome.cost <= context.goal:
         return DesignStatus.STALLED

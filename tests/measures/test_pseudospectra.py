@@ -113,7 +113,7 @@ def test_tracker_follows_a_path_once_it_is_told_what_it_missed(discrete, seed):
     tracker, eye, way = PointTracker(epsilon, discrete), np.eye(len(A)), rng.standard_normal(A.shape)
     for step in (0, 0.01, 0.02):
         moved = A + step * epsilon * way
-        value, places, error = checked_pseudospectral(moved, epsilon, discrete)
+        (value, error, _, _), places = checked_pseudospectral(moved, epsilon, discrete)
         assert error < 1e-9
         assert tracker(moved, eye, eye).value <= value + 1e-9
         tracker.remember(places)
@@ -122,8 +122,8 @@ def test_tracker_follows_a_path_once_it_is_told_what_it_missed(discrete, seed):
 
 def test_climbs_out_of_a_dent_on_the_real_axis():
     A = -np.triu(5.0 ** (np.arange(5) - np.arange(5)[:, None]))  # Demmel's matrix: one real pole, fivefold
-    value, places, _ = checked_pseudospectral(A, 0.01, False)
-    assert value == pytest.approx(searched(A, 0.01, False), abs=1e-8)
+    checked, places = checked_pseudospectral(A, 0.01, False)
+    assert checked.value == pytest.approx(searched(A, 0.01, False), abs=1e-8)
     assert places[0].imag > 1
 
 

@@ -11,6 +11,7 @@ import scipy
 from scipy.linalg import lapack
 
 from hifoopy._arrays import Array, ComplexArray
+from hifoopy.measures.checked.verdict import Checked, doubt_about, failed
 from hifoopy.measures.pieces import Pieces, infinite
 from hifoopy.measures.pseudospectra.resolvent import NO_POINTS, Points, Resolvent
 from hifoopy.measures.spectrum import spectral_pieces
@@ -28,14 +29,19 @@ def pseudospectral_pieces(A: Array, epsilon: float, left: Array, right: Array, d
 
 def checked_pseudospectral(
     A: Array, epsilon: float, discrete: bool, known: ComplexArray = NO_POINTS
-) -> tuple[float, ComplexArray, float]:
-    """The value for a user, the places of the outermost points, and an estimate of its absolute error.
+) -> tuple[Checked, ComplexArray]:
+    """The value for a user, and the places of the outermost points.
 
-    The estimate is how far the inverse of zI − A as given, which shares no rounding errors with the Hessenberg form,
-    would move the outermost point.
+    The error is how far the inverse of zI − A as given, which shares no rounding errors with the Hessenberg form,
+    would move the outermost point. It is relative to the value, or to ε if that is larger.
     """
-    pieces, places, error = _search(A, epsilon, np.zeros((len(A), 0)), np.zeros((0, len(A))), discrete, known)
-    return pieces.value, places, error
+    name = f"pseudospectral {'radius' if discrete else 'abscissa'}"
+    with np.errstate(all="ignore"):
+        pieces, places, misfit = _search(A, epsilon, np.zeros((len(A), 0)), np.zeros((0, len(A))), discrete, known)
+    if pieces.value == math.inf:
+        return failed(name), places
+    error = min(misfit / max(abs(pieces.value), epsilon), 1.0)
+    return Checked(pieces.value, error, doubt=doubt_about(name, error)), places
 
 
 def _search(
