@@ -10,9 +10,8 @@ from hifoopy.goals.goal import Term
 from hifoopy.goals.step import StepEvaluator, StepGoal
 from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.step.criteria import Traces, settling_time
-from hifoopy.measures.step.pieces import Steps, envelope_pieces, settling_pieces
+from hifoopy.measures.step.pieces import Steps, decay_pieces, envelope_pieces, settling_pieces
 
-_GENTLE = 1.0  # the steepness at which a search begins: every swing then counts in proportion to its size
 _NARROWEST = 1e-6  # a narrower band is lost in the error of a search's simulation
 
 
@@ -61,7 +60,7 @@ class SettlingEvaluator(StepEvaluator):
     goal: SettlingTime
 
     def smoothed(self) -> Evaluator:
-        return _Variant(self, lambda steps: settling_pieces(steps, self.goal.within, _GENTLE))
+        return _Variant(self, lambda steps: decay_pieces(steps, self.goal.within))
 
     def as_bound(self, limit: float) -> Evaluator:
         """`limit` times the largest deviation from that time on, in bands. It meets the bound just when this does."""

@@ -41,7 +41,7 @@ def test_the_least_load_error_under_bounds_on_the_set_point_response(rate, gain,
 
 
 def test_the_quickest_settling_is_where_the_overshoot_touches_the_band():
-    result = hf.design(hf.loop(1 / (s * (s + 2))), objective=hf.SettlingTime(), max_gain=2.5, **QUICK)
+    result = hf.design(hf.loop(1 / (s * (s + 2))), objective=hf.SettlingTime(), max_gain=2.5, starts=12, workers=1)
     damping = math.log(50) / math.hypot(math.pi, math.log(50))
     # With 2 % more gain the overshoot leaves the band, and the time jumps from 2.8 s to 3.9 s.
     assert result.value <= simulated(control.ss(control.feedback(1 / (s * (s + 2)) / (1.01 * damping) ** 2))).settling

@@ -59,8 +59,8 @@ def envelope_pieces(steps: Steps, within: float, limit: float) -> Pieces:
     return _joined(found)
 
 
-def settling_pieces(steps: Steps, within: float, steepness: float = _STEEP) -> Pieces:
-    """The largest t · min(1, |deviation| / band)^`steepness` over all times t.
+def settling_pieces(steps: Steps, within: float) -> Pieces:
+    """The largest t · min(1, |deviation| / band)^`_STEEP` over all times t.
 
     It is the settling time unless a later swing nearly leaves the band. Then it is larger, so it climbs to each jump
     of the settling time along a ramp, which a search can see.
@@ -71,16 +71,42 @@ def settling_pieces(steps: Steps, within: float, steepness: float = _STEEP) -> P
             time, slope = curve.last_exit(band)
             if slope and time < curve.times[-1]:
                 found.append(_exit(response, index, time, slope, band, band_gradient))
-            tilted = _tilted(curve, 1 / steepness)
-            times, heights = tilted.turns
-            late = np.where((times > time) & (times < curve.times[-1]), abs(heights) / band, 0.0) ** steepness
-            if late.max() > _NEARLY_ACTIVE * time:
-                times = _highest(tilted, late)
-                times = times[times > time]
-                shares, gradients = _shares(response.deviations(times, index), band, band_gradient)
-                factors = steepness * times * shares ** (steepness - 1)
-                found.append(Pieces(times * shares**steepness, factors[:, None, None] * gradients))
-    return _joined(found or [Pieces(np.zeros(1), 0 * steps[0][0].final_gradient[None])])
+            found += _swings(response, index, time, band, band_gradient, _STEEP)
+    return _joined(found or [_nothing(steps)])
+
+
+def decay_pieces(steps: Steps, within: float) -> Pieces:
+    """The largest t · (|deviation| / band)^γ over all times t, with γ = 1/log(1/`within`).
+
+    It is at least the settling time, and equal to it for an exponential decay. Unlike `settling_pieces`, it has no local
+    minimum for each number of swings that leave the band.
+    """
+    found = [
+        pieces
+        for response, band, band_gradient in _bands(steps, within)
+        for index in range(len(response.trace.curves))
+        for pieces in _swings(response, index, 0.0, band, band_gradient, -1 / math.log(within))
+    ]
+    return _joined(found or [_nothing(steps)])
+
+
+def _swings(response: Response, curve: int, after: float, band: float, band_gradient: Array, power: float) -> list[Pieces]:
+    """The high peaks of t · (|deviation| / band)^`power` that come `after` some time, if they come near that value."""
+    trace = response.trace.curves[curve]
+    tilted, end = _tilted(trace, 1 / power), trace.times[-1]
+    times, heights = tilted.turns
+    late = end * np.where((times > after) & (times < end), abs(heights) / band, 0.0) ** power
+    if not late.max() > _NEARLY_ACTIVE * after:
+        return []
+    times = _highest(tilted, late)
+    times = times[times > after]
+    shares, gradients = _shares(response.deviations(times, curve), band, band_gradient)
+    values = times * shares**power
+    return [Pieces(values, (power * values / np.maximum(shares, 1e-300))[:, None, None] * gradients)]
+
+
+def _nothing(steps: Steps) -> Pieces:
+    return Pieces(np.zeros(1), 0 * steps[0][0].final_gradient[None])
 
 
 def _exit(response: Response, curve: int, time: float, slope: float, band: float, band_gradient: Array) -> Pieces:
@@ -98,8 +124,8 @@ def _exit(response: Response, curve: int, time: float, slope: float, band: float
 
 
 def _tilted(curve: Trace, power: float) -> Trace:
-    """The deviation times t^`power`."""
-    factors = curve.times**power
+    """The deviation times t^`power`, where t is a share of the last time."""
+    factors = (curve.times / curve.times[-1]) ** power
     slopes = curve.slopes + power * curve.deviations / np.where(curve.times > 0, curve.times, math.inf)
     return Trace(curve.times, factors * curve.deviations, factors * slopes, 0.0, sampled=curve.sampled)
 

@@ -19,7 +19,7 @@ PIECES = {
     "overshoot": pieces.overshoot_pieces,
     "iae": pieces.iae_pieces,
     "settling": partial(pieces.settling_pieces, within=0.02),
-    "ramp": partial(pieces.settling_pieces, within=0.02, steepness=1.0),
+    "decay": partial(pieces.decay_pieces, within=0.02),
     "envelope": partial(pieces.envelope_pieces, within=0.02, limit=3.0),
 }
 
