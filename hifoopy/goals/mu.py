@@ -12,7 +12,7 @@ from hifoopy.goals.evaluator import Evaluator, Reading
 from hifoopy.goals.goal import Term
 from hifoopy.measures.checked.rounded import rounded_loop
 from hifoopy.measures.checked.verdict import doubt_about
-from hifoopy.measures.frequency.mu import Blocks, swept_mu
+from hifoopy.measures.frequency.mu import SMOOTH, Blocks, swept_mu
 from hifoopy.measures.frequency.mu_peaks import mu_peaks
 from hifoopy.measures.frequency.state_space import state_space_sweep
 from hifoopy.measures.frequency.sweep import Sweep
@@ -24,6 +24,9 @@ from hifoopy.systems.weighting import Weighting
 
 _MISSED = 1e-6  # the peaks of a search are good to far less than this, so a larger gap is a peak that it missed
 _MOST_REMEMBERED = 12
+# Singular values meet as μ falls, and steps jam there. So an objective begins with its kinks rounded off by about 1 %,
+# and each full check that differs by more than `_ROUNDED` sharpens them.
+_FIRST_POWER, _SHARPENING, _ROUNDED = 64.0, 8.0, 1e-4
 _UNCLEAR = "the response is ill-conditioned, or too fine to resolve. Lower the gains, or use a better-scaled model."
 
 
@@ -33,13 +36,14 @@ class MuEvaluator(Evaluator):
     def __init__(self, loop: Loop, discrete: bool, factor: float, blocks: Blocks) -> None:
         super().__init__(loop, discrete, factor)
         self._blocks, self._peaks, self._remembered = blocks, np.zeros(0), np.zeros(0)
+        self._power = SMOOTH
 
     @property
     def peaks(self) -> Array:
         return self._peaks
 
     def measure(self, system: Array, left: Array, right: Array) -> Pieces:
-        found = mu_peaks(system, self.loop.n, left, right, self.discrete, self._blocks, self._remembered)
+        found = mu_peaks(system, self.loop.n, left, right, self.discrete, self._blocks, self._remembered, self._power)
         pieces, self._peaks, self.margin = found
         return pieces
 
@@ -49,10 +53,18 @@ class MuEvaluator(Evaluator):
         return mu_reading(sweep, self._blocks, self._peaks, jolted)
 
     def learn(self, controller: Controller, reading: Reading) -> bool:
-        missed = self.pieces(controller).value * (1 + _MISSED + 2 * reading.error) < reading.cost < math.inf
-        if missed:
+        value = self.pieces(controller).value
+        if value * (1 + _MISSED + 2 * reading.error) < reading.cost < math.inf:
             self._remembered = np.concatenate([reading.frequencies, self._remembered])[:_MOST_REMEMBERED]
-        return missed
+            return True
+        if self._power < SMOOTH and value > reading.cost * (1 + _ROUNDED):
+            self._power = min(_SHARPENING * self._power, SMOOTH)
+            return True
+        return False
+
+    def as_objective(self) -> Evaluator:
+        self._power = _FIRST_POWER
+        return self
 
 
 def mu_reading(sweep: Sweep, blocks: Blocks, known: Array, twin: Sweep | None = None) -> Reading:
@@ -81,7 +93,7 @@ class Mu(Norm):
 
     blocks: Any = None
 
-    name, title, asks, work = "mu", "μ bound", "sweep", 20.0
+    name, title, asks, work = "mu", "μ bound", "sweep", 8.0
     reducible: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

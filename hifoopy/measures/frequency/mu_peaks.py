@@ -17,12 +17,24 @@ _BEYOND = 30.0  # times the fastest pole, where the grid leaps to infinity
 _TOL = 1e-9  # of a peak's height; its gradient is good to the root of this
 _MOST_PIECES = 24
 
-# H, ins, outs, the block of each output and of each input, and whether the system is sampled
-Reduced = tuple[Array, Array, Array, IntArray, IntArray, bool]
+# H, ins, outs, the block of each output and of each input, whether the system is sampled, and the p of `scaled_bounds`
+Reduced = tuple[Array, Array, Array, IntArray, IntArray, bool, float]
 
 
-def mu_peaks(system: Array, n: int, left: Array, right: Array, discrete: bool, blocks: Blocks, known: Array) -> Peaks:
-    """The peaks of `smooth_mu_bounds` for `system` = [[A, B], [C, D]], sought near its poles and near `known`."""
+def mu_peaks(
+    system: Array,
+    n: int,
+    left: Array,
+    right: Array,
+    discrete: bool,
+    blocks: Blocks,
+    known: Array,
+    power: float = SMOOTH,
+) -> Peaks:
+    """The peaks of `smooth_mu_bounds` for `system` = [[A, B], [C, D]], sought near its poles and near `known`.
+
+    A lower `power` rounds the kinks off more.
+    """
     H, ins, outs, poles = reduce_system(system, n, left, right)
     margin = -math.log(np.hypot(*poles).max(initial=1e-3)) if discrete else -poles[0].max(initial=-math.inf)
     if not (margin > 0 and np.isfinite(outs).all()):
@@ -30,7 +42,7 @@ def mu_peaks(system: Array, n: int, left: Array, right: Array, discrete: bool, b
     rows, columns = owners(blocks)
     omegas = _grid(poles, discrete)
     values, omegas, duals, states = _climb(
-        (H, ins, outs, rows, columns, discrete), np.union1d(omegas, known) if known.size and n else omegas
+        (H, ins, outs, rows, columns, discrete, power), np.union1d(omegas, known) if known.size and n else omegas
     )
     if not values.max() < math.inf:
         return Peaks(infinite(left, right), np.zeros(0), margin)
@@ -65,7 +77,7 @@ def _grid(poles: Array, discrete: bool) -> Array:
 @compiled
 def _climb(reduced: Reduced, omegas: Array) -> tuple[Array, Array, ComplexArray, ComplexArray]:
     """The height, frequency, dual matrix and `_states` of each high peak, by cubics through heights and slopes."""
-    H, ins, _, rows, columns, discrete = reduced
+    H, ins, _, rows, columns, discrete, _ = reduced
     size, blocks = len(omegas), rows[len(rows) - 1] + 1
     scalings, own, top = np.zeros((size, blocks)), np.empty((1, blocks)), 0
     grid, duals = _sample(reduced, omegas, scalings)
@@ -116,7 +128,7 @@ def _climb(reduced: Reduced, omegas: Array) -> tuple[Array, Array, ComplexArray,
 @inner
 def _sample(reduced: Reduced, omegas: Array, scalings: Array) -> tuple[Array, ComplexArray]:
     """Rows of frequency, bound and slope, and the dual matrices. `scalings` is as in `scaled_bounds`."""
-    H, ins, outs, rows, columns, discrete = reduced
+    H, ins, outs, rows, columns, discrete, power = reduced
     n, size, r, c = len(H), len(omegas), len(rows), len(columns)
     M, change = np.empty((size, r, c), np.complex128), np.zeros((size, r, c), np.complex128)
     lu, states = np.empty((n + 2, n), np.complex128), np.zeros((c, n), np.complex128)
@@ -129,7 +141,7 @@ def _sample(reduced: Reduced, omegas: Array, scalings: Array) -> tuple[Array, Co
                 solve(lu, states[b])
                 for a in range(r):
                     change[k, a, b] = -turn * mixed_dot(outs[a, :n], states[b])
-    bounds, duals = scaled_bounds(M, rows, columns, SMOOTH, scalings)
+    bounds, duals = scaled_bounds(M, rows, columns, power, scalings)
     points = np.zeros((size, 3))
     for k in range(size):
         points[k, 0], points[k, 1] = omegas[k], bounds[k]

@@ -76,10 +76,10 @@ def settling_pieces(steps: Steps, within: float) -> Pieces:
 
 
 def decay_pieces(steps: Steps, within: float) -> Pieces:
-    """The largest t · (|deviation| / band)^γ over all times t, with γ = 1/log(1/`within`).
+    """The largest t · (|deviation| / band)^γ over all t, with γ = 1/log(1/`within`), times (1 + the overshoot)².
 
-    It is at least the settling time, and equal to it for an exponential decay. Unlike `settling_pieces`, it has no local
-    minimum for each number of swings that leave the band.
+    It is at least the settling time, and equal to it for an exponential decay. The settling time has a local minimum
+    for each number of swings that leave the band. This leads to the one with the fewest, which is usually the best.
     """
     found = [
         pieces
@@ -87,10 +87,16 @@ def decay_pieces(steps: Steps, within: float) -> Pieces:
         for index in range(len(response.trace.curves))
         for pieces in _swings(response, index, 0.0, band, band_gradient, -1 / math.log(within))
     ]
-    return _joined(found or [_nothing(steps)])
+    (values, gradients), peaks = _joined(found or [_nothing(steps)]), overshoot_pieces(steps)
+    if peaks is None:
+        return Pieces(values, gradients)
+    height = 1 + peaks.value
+    return Pieces(values * height**2, (gradients * height + 2 * values[:, None, None] * peaks.gradient) * height)
 
 
-def _swings(response: Response, curve: int, after: float, band: float, band_gradient: Array, power: float) -> list[Pieces]:
+def _swings(
+    response: Response, curve: int, after: float, band: float, band_gradient: Array, power: float
+) -> list[Pieces]:
     """The high peaks of t · (|deviation| / band)^`power` that come `after` some time, if they come near that value."""
     trace = response.trace.curves[curve]
     tilted, end = _tilted(trace, 1 / power), trace.times[-1]
