@@ -15,7 +15,7 @@ import numba
 import pytest
 from numba.core import event
 
-from hifoopy._compile import cache, clock
+from hifoopy._compile import cache, clock, on_compiling
 
 SOURCES = {
     "__init__": "",
@@ -149,6 +149,14 @@ def test_a_read_only_disk_is_read(toy, monkeypatch):
 def test_the_users_folder_serves_where_the_package_cannot_be_written(toy):
     (toy.folder / "__pycache__").touch()
     assert [toy.run(), toy.run()] == [(113, False), (113, True)]
+
+
+def test_compiling_is_announced_once_and_loading_not_at_all(toy):
+    calls = []
+    for run in ("cold", "warm"):
+        with on_compiling(lambda run=run: calls.append(run)):
+            toy.run()
+    assert calls == ["cold"]
 
 
 def test_the_clock_stands_while_a_kernel_compiles(toy):

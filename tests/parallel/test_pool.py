@@ -13,7 +13,7 @@ import joblib
 import pytest
 
 from hifoopy._clock import clock
-from hifoopy._parallel import Overdue, Workers, pool, spare_cores
+from hifoopy._parallel import Overdue, Workers, on_spare_core, pool, spare_cores
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs fork and process groups")
 
@@ -116,6 +116,16 @@ def test_only_free_cores_are_taken_unasked(monkeypatch):
         assert list(workers.map(lambda _: spare_cores(), [0])) == [1]
         assert spare_cores() == 3
     assert spare_cores() == 5
+
+
+def test_a_spare_core_works_meanwhile(tmp_path, monkeypatch):
+    monkeypatch.setattr(pool, "core_count", lambda: 2)
+    with on_spare_core(lambda: (tmp_path / str(os.getpid())).touch()):
+        for _ in range(6000):
+            if done := [path.name for path in tmp_path.iterdir()]:
+                break
+            time.sleep(0.01)
+    assert done not in ([], [str(os.getpid())])
 
 
 @posix
