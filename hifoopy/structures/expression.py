@@ -79,6 +79,8 @@ class ExpressionStructure(Structure):
         self.lower = np.array([self._usable(symbol.name, symbol.lower, symbol.value) for symbol in tuned])
         self.upper = np.array([self._usable(symbol.name, symbol.upper, symbol.value) for symbol in tuned])
         self._slopes = traced.program.jacobian(self.values)[self._places] if traced.program.affine else None
+        self._offset = traced.program(self._all(np.zeros(len(tuned))))
+        self._latest: tuple[bytes | None, Array] = None, np.zeros(0)
 
     def _usable(self, name: str, bound: float, guess: float) -> float:
         singular = np.isfinite(bound) and not np.isfinite(self.traced.at({name: bound}).system).all()
@@ -90,16 +92,22 @@ class ExpressionStructure(Structure):
         return values
 
     def gain(self, theta: Array) -> Array:
-        return self.traced.program(self._all(theta)).reshape(self.shape)
+        flat = self.traced.program(self._all(theta)) if self._slopes is None else self._offset + theta.dot(self._slopes)
+        return flat.reshape(self.shape)
 
     def jacobian(self, theta: Array) -> Array:
-        return self.traced.program.jacobian(self._all(theta))[self._places] if self._slopes is None else self._slopes
+        if self._slopes is not None:
+            return self._slopes
+        # Each goal and bound asks for it at the same point.
+        if (latest := self._latest)[0] != theta.tobytes():
+            latest = self._latest = theta.tobytes(), self.traced.program.jacobian(self._all(theta))[self._places]
+        return latest[1]
 
     @property
     def affine(self) -> tuple[Array, Array] | None:
         if self._slopes is None:
             return None
-        return self.gain(np.zeros(self.size)), self._slopes.reshape(-1, *self.shape)
+        return self._offset.reshape(self.shape), self._slopes.reshape(-1, *self.shape)
 
     @property
     def guess(self) -> Array:

@@ -65,9 +65,11 @@ def errors(root: Node, values: Mapping[str, float], system: DelaySystem, powers:
 
 def _poles(A: Array) -> ComplexArray:
     """From each block on the diagonal by itself, so that an integrator stays exact."""
-    count, blocks = scipy.sparse.csgraph.connected_components(A != 0, connection="strong") if len(A) else (0, [])
+    if not len(A):
+        return np.zeros(0, complex)
+    count, blocks = scipy.sparse.csgraph.connected_components(A != 0, connection="strong")
     each = (np.linalg.eigvals(A[np.ix_(blocks == k, blocks == k)]) for k in range(count))
-    return np.concatenate([[], *each]).astype(complex)
+    return np.concatenate([*each]).astype(complex)
 
 
 def _exactly(coefficients: Sequence[float], points: ComplexArray) -> ComplexArray:

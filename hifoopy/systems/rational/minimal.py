@@ -125,7 +125,8 @@ class _Extraction:
         except _NotCoprimeError:
             options = []
         # With no option, the plain step is still exact, though it may spend a state too many.
-        return min(options or [(False, places[0][1], {places[0][1]: (ONE,)})], key=lambda option: _cost(option[2]))
+        options = options or [(False, places[0][1], {places[0][1]: (ONE,)})]
+        return min(options, key=lambda option: _cost(option[2]))
 
     def _weights(self, rate: float) -> dict[Place, Decimal]:
         """For each entry, one over the sizes of its row and its column near the factor: pivots must not heed units."""
