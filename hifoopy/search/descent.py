@@ -17,9 +17,11 @@ from hifoopy.search.smoothing import place_poles, smooth, soften, worst_cost
 from hifoopy.search.stabilisation import stabilise
 from hifoopy.search.stagnation import Stagnation
 
-_MOST_LEGS = 20
+_MOST_LEGS = 20  # legs double in length, so only a descent that gains by fits and starts ever needs this many
 _FIRST_LEG = 12  # iterations; the loop changes fast at first, so the metric is soon renewed
-_RACE_TOL = 1e-4
+_RACE_TOL = 1e-4  # enough to tell basins apart; the last digits are worth finding for the winner alone
+# A constraint that fails by rounding is aimed this much further inside, up to a share that a user would notice.
+_TIGHTENING, _MOST_SLACK = 30, 1e-2
 
 
 def descend(context: Context, start: Start) -> Outcome:
@@ -104,7 +106,7 @@ def lower(local: LocalSearch, tolerance: float, drag: float, barrier: float, inc
 
 def _rounded_across(local: LocalSearch, best: Point) -> bool:
     """Whether a constraint that held in the search fails the full check. If so, aim further inside it."""
-    if best.violation <= local.slack and any(local.latest.violations) and local.slack < 1e-2:
-        local.slack *= 30
+    if best.violation <= local.slack and any(local.latest.violations) and local.slack < _MOST_SLACK:
+        local.slack *= _TIGHTENING
         return True
     return False

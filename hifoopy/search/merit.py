@@ -15,7 +15,7 @@ from hifoopy.structures.structure import Controller, Structure
 SLACK = 1e-7  # constraints aim this far inside their limits, so that they hold when recomputed
 DRAG = BARRIER = 5e-4  # the usual restraints, which together cost about 0.1 % of the value
 KNEE, WALL = 10.0, 1e7  # the sizes of the parameters, in natural scales, at which drag sets in and at which they stop
-_LOWEST = -1e3
+_LOWEST = -1e3  # stands for a cost of −inf: below the logarithm of any float, and still finite for the solver
 
 
 class Frame:

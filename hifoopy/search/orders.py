@@ -12,6 +12,9 @@ from hifoopy.problem.specification import Specification
 from hifoopy.structures.parts import structure_of
 from hifoopy.systems.loop import system_loop
 
+_ONE_BY_ONE = 3  # above this order it is halved, or the chain of searches would cost more than the design
+_MOST_OF_A_KIND = 2  # further Riccati controllers, or reductions of one, end in the same basins
+
 
 def padded(specification: Specification, K: Array, rates: Array | None = None) -> Array:
     """`K` with more states that change nothing. Without `rates`, they are too fast to matter to any goal."""
@@ -48,7 +51,7 @@ def reduced(specification: Specification, K: Array) -> list[Array]:
 
 def one_order_down(specification: Specification) -> Specification | None:
     """The same problem at a lower order, if the structure has a meaning there."""
-    order = specification.order - 1 if specification.order <= 3 else specification.order // 2
+    order = specification.order - 1 if specification.order <= _ONE_BY_ONE else specification.order // 2
     goals = [term.goal for term in specification.objective]
     if not specification.structure.free or (goals and not any(goal.applies(order) for goal in goals)):
         return None
@@ -61,5 +64,5 @@ def from_full_order(specification: Specification) -> list[Array]:
     plant = specification.plants[0] if term is None else term.plant
     controllers = full_order_controllers(plant, "hinf" if term is not None and term.goal.asks == "hinf" else "h2")
     if plant.nstates <= specification.order:
-        return [padded(specification, K) for K in controllers[:2]]
-    return [candidate for K in controllers[:2] for candidate in reduced(specification, K)[:2]]
+        return [padded(specification, K) for K in controllers[:_MOST_OF_A_KIND]]
+    return [each for K in controllers[:_MOST_OF_A_KIND] for each in reduced(specification, K)[:_MOST_OF_A_KIND]]

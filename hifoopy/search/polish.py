@@ -14,7 +14,15 @@ from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import BARRIER, DRAG, KNEE, WALL
 from hifoopy.search.smoothing import sharpen
 
-_MOST_ROUNDS = 3  # it goes round again while that gains more than 1 %
+_MOST_ROUNDS, _WORTH_A_ROUND = 3, 0.01  # a polish that gains this share has left its basin, and the next one may too
+_TOL = 1e-6  # the digits that a report shows
+# Shares of the race's barrier, first to descend and then to refine. With none, poles creep to the edge of stability.
+_EASED, _LEAST = 0.2, 1e-3
+_EASED_DRAG = 0.1  # after a missed peak, the gains have already been let go once
+_WORTH_GROWING = 4 * DRAG  # gains may run on only for clearly more than the drag would have cost them
+_AT_THE_WALL = 0.01 * WALL  # here the wall already costs as much as the drag
+_REFINING_TOL = 1e-8  # two digits beyond `_TOL`, so that the refinement is not what limits them
+_FEWEST_ITERATIONS, _FEWEST_SAMPLES = 10, 40  # near a minimiser, sampling gains at once or not at all
 _GROWTH = 3.0  # gains that grow this much once nothing holds them back are on their way to infinity
 
 
@@ -29,7 +37,7 @@ def polish(context: Context, best: Outcome) -> tuple[Outcome, DesignStatus]:
             before = local.outcome.assessment
             ending.append(_polish(local))
             after = local.outcome.assessment
-            if before is None or after is None or not before.rank[2] - after.rank[2] > 0.01 * abs(after.rank[2]):
+            if before is None or after is None or not before.rank[2] - after.rank[2] > _WORTH_A_ROUND * abs(after.rank[2]):
                 break
             local.theta = local.outcome.theta
             local.context = replace(context, max_evals=local.outcome.evaluations + context.max_evals)
@@ -56,14 +64,14 @@ def _polish(local: LocalSearch) -> DesignStatus:
     spent = outcome.evaluations
     sharpen(local)
     local.context = replace(context, max_evals=context.max_evals + outcome.evaluations - spent)
-    lower(local, 1e-6, DRAG, 0.2 * BARRIER)
+    lower(local, _TOL, DRAG, _EASED * BARRIER)
     if outcome.cost <= context.goal:
         return DesignStatus.STALLED
     exhausted = local.spent
     local.theta = restrained = outcome.theta
     local.context = replace(context, max_evals=outcome.evaluations + context.max_evals // 2)
     size, before = local.size, outcome.cost
-    merit = local.objective_merit(0.0, 1e-3 * BARRIER)
+    merit = local.objective_merit(0.0, _LEAST * BARRIER)
     compact = context.specification.structure.compact
     weights, limit = merit.frame.weights, math.inf if compact else (_GROWTH * max(size, KNEE)) ** 2
 
@@ -73,12 +81,12 @@ def _polish(local: LocalSearch) -> DesignStatus:
 
     best = local.run(merit, _refiner(context.method, len(restrained)), watch=watch).best
     ran_away = local.size**2 > limit
-    if ran_away and not merit.gauge(before)[0] - merit.gauge(merit.costs[best.f])[0] > 4 * DRAG:
+    if ran_away and not merit.gauge(before)[0] - merit.gauge(merit.costs[best.f])[0] > _WORTH_GROWING:
         local.theta = restrained
         return DesignStatus.INFINITE_GAIN
     if not local.check():
-        lower(local, 1e-6, 0.1 * DRAG, 0.2 * BARRIER)
-    if ran_away or (size > 0.01 * WALL and not compact):
+        lower(local, _TOL, _EASED_DRAG * DRAG, _EASED * BARRIER)
+    if ran_away or (size > _AT_THE_WALL and not compact):
         return DesignStatus.INFINITE_GAIN
     return DesignStatus.BUDGET if exhausted else DesignStatus.STALLED
 
@@ -88,8 +96,8 @@ def _refiner(method: Method, size: int) -> Method:
     if isinstance(method, Hybrid) and isinstance(method.then, GradientSampling) and method == Hybrid():
         return replace(
             method,
-            first=BFGS(tol=1e-8, progress=1e-8, restarts=1),
-            then=replace(method.then, max_iter=10 + size, max_samples=40 + 2 * size),
+            first=BFGS(tol=_REFINING_TOL, progress=_REFINING_TOL, restarts=1),
+            then=replace(method.then, max_iter=_FEWEST_ITERATIONS + size, max_samples=_FEWEST_SAMPLES + 2 * size),
             rounds=1,
         )
     return method

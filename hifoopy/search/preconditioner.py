@@ -26,9 +26,12 @@ from hifoopy.systems.scales import Scales
 # The least curvature, as a share of the mean: a change that z does not feel can still destabilise the loop. The bold
 # one serves in the narrow valleys of very high gain.
 _FLOOR, _BOLD_FLOOR = 3e-3, 1e-7
-_SPREAD = np.linspace(0, 1, 6)
-_RAY = complex(math.cos(1.4), math.sin(1.4))
+_SPREAD = np.linspace(0, 1, 6)  # a few frequencies give the shape of the metric; BFGS learns the rest
+_RAY = complex(math.cos(1.4), math.sin(1.4))  # just off the axis, so that no resonance sets the metric alone
 _MOST_PEAKS = 6
+_BEYOND = 10  # the loop acts up to about this factor outside the plant's own speeds
+_NEAR_NYQUIST = 3.0
+_LOWEST_PEAK, _HIGHEST_PEAK = 1e-2, 1e5  # beside that range; they stand for peaks at zero and at infinity
 
 
 def preconditioned(
@@ -65,9 +68,9 @@ class _Shaped(InverseBFGS):
 
 def _curvature(evaluator: Evaluator, controller: Controller, frame: Frame, scales: Scales) -> Array:
     """In the frame's coordinates, with a mean eigenvalue of 1."""
-    low, high = 0.1 * scales.slowest, min(10 * scales.fastest, 3.0 if evaluator.discrete else math.inf)
-    peaks = [min(max(peak, 1e-2 * low), 1e5 * high) for peak in sorted(set(evaluator.peaks[:_MOST_PEAKS].tolist()))]
-    points: ComplexArray = np.concatenate([_RAY * low * (high / low) ** _SPREAD, 1j * np.array(peaks)])
+    low, high = scales.slowest / _BEYOND, min(_BEYOND * scales.fastest, _NEAR_NYQUIST if evaluator.discrete else math.inf)
+    peaks = np.unique(evaluator.peaks[:_MOST_PEAKS]).clip(_LOWEST_PEAK * low, _HIGHEST_PEAK * high)
+    points: ComplexArray = np.concatenate([_RAY * low * (high / low) ** _SPREAD, 1j * peaks])
     K = controller.K
     to_z, from_w = _grams(evaluator.loop, K, np.exp(points) if evaluator.discrete else points)
     whole = (to_z[:, None, :, None] * from_w[None, :, None, :]).reshape(K.size, K.size)

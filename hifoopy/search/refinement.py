@@ -22,7 +22,7 @@ from hifoopy.surrogates.surrogate import Surrogate
 
 _AGREEMENT = 1e-4  # finer than the digits that matter to a user, and coarser than the end of a polish
 _MISLED = 0.02  # a race that promised a value this far from the one reached is run again, on the better models
-_MOST_ROUNDS, _MOST_RACES = 24, 3
+_MOST_ROUNDS, _MOST_RACES = 24, 3  # models that still disagree by then are not closing in
 _MOST_LOOSENINGS = 3  # a cost that jumps, as a settling time does, could otherwise swing about its limit for ever
 _USUAL_ROUNDS = 3  # for the progress bar
 
