@@ -11,7 +11,7 @@ from hifoopy.problem.status import DesignStatus
 from hifoopy.systems.loop import acting_gain
 
 _ENDINGS = {
-    DesignStatus.CONVERGED: "Converged to a local minimum. More starts or a higher order may do better.",
+    DesignStatus.CONVERGED: "Converged to a local minimum. More starts or {richer} may do better.",
     DesignStatus.OPTIMAL: (
         "Found a global optimum: the value is within 0.1 % of a lower bound that holds for every controller, or is "
         "zero to rounding."
@@ -19,12 +19,12 @@ _ENDINGS = {
     DesignStatus.TARGET: "Reached the target.",
     DesignStatus.STABILIZED: "Found a stabilising controller.",
     DesignStatus.INFINITE_GAIN: (
-        "The optimum seems to lie at infinite gain, so it stopped where larger gains buy almost nothing. Set max_gain "
-        "or gain_penalty for smaller gains."
+        "The optimum seems to lie at infinite gain, so it stopped where larger gains buy almost nothing. For smaller "
+        "gains, {limit}."
     ),
     DesignStatus.UNBOUNDED: (
         "The objective seems unbounded, so it stopped at poles ten times as fast as the plant's. Set target for the "
-        "speed that you want, or max_gain to limit the gains."
+        "speed that you want, or {limit}."
     ),
     DesignStatus.BUDGET: "Spent its budget of evaluations while still improving. Pass this result as init to go on.",
     DesignStatus.MAX_TIME: "Reached the time limit. Raise max_time, or pass this result as init to go on.",
@@ -65,7 +65,7 @@ def conclude(
         status = DesignStatus.STALLED
     if assessment.acceptable:
         words = [
-            (status is DesignStatus.CONVERGED and rigid) or _ENDINGS[status],
+            (status is DesignStatus.CONVERGED and rigid) or _ending(specification, status),
             "The target was not reached." * missed,
         ]
     else:
@@ -75,10 +75,17 @@ def conclude(
     return status, " ".join(filter(None, [*words, *assessment.doubts.values(), note]))
 
 
+def _ending(specification: Specification, status: DesignStatus) -> str:
+    own_order = specification.structure.formula is not None
+    return _ENDINGS[status].format(
+        richer="a richer structure" if own_order else "a higher order", limit=specification.structure.how_to_limit
+    )
+
+
 def nothing_to_tune(specification: Specification) -> str:
     """The cause and the remedy, for a problem that leaves no free parameter once its H2 norms are finite."""
     if not specification.structure.size:
-        return "There was nothing to tune: structure fixes every entry of K. Mark the free entries with NaN."
+        return "There was nothing to tune: structure fixes every entry of K. Mark free ones with NaN, or a Parameter."
     remedy = _higher_order(specification) or "a structure with dynamics"
     return (
         "There was nothing to tune: the H2 norm is finite only if the feedthrough D11 + D12 Dk D21 is zero, and that "

@@ -37,7 +37,11 @@ def polish(context: Context, best: Outcome) -> tuple[Outcome, DesignStatus]:
             before = local.outcome.assessment
             ending.append(_polish(local))
             after = local.outcome.assessment
-            if before is None or after is None or not before.rank[2] - after.rank[2] > _WORTH_A_ROUND * abs(after.rank[2]):
+            if (
+                before is None
+                or after is None
+                or not before.rank[2] - after.rank[2] > _WORTH_A_ROUND * abs(after.rank[2])
+            ):
                 break
             local.theta = local.outcome.theta
             local.context = replace(context, max_evals=local.outcome.evaluations + context.max_evals)

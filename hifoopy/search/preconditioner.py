@@ -68,7 +68,10 @@ class _Shaped(InverseBFGS):
 
 def _curvature(evaluator: Evaluator, controller: Controller, frame: Frame, scales: Scales) -> Array:
     """In the frame's coordinates, with a mean eigenvalue of 1."""
-    low, high = scales.slowest / _BEYOND, min(_BEYOND * scales.fastest, _NEAR_NYQUIST if evaluator.discrete else math.inf)
+    low, high = (
+        scales.slowest / _BEYOND,
+        min(_BEYOND * scales.fastest, _NEAR_NYQUIST if evaluator.discrete else math.inf),
+    )
     peaks = np.unique(evaluator.peaks[:_MOST_PEAKS]).clip(_LOWEST_PEAK * low, _HIGHEST_PEAK * high)
     points: ComplexArray = np.concatenate([_RAY * low * (high / low) ** _SPREAD, 1j * peaks])
     K = controller.K

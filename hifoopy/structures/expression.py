@@ -213,6 +213,8 @@ class ExpressionStructure(Structure):
 
     # In words.
 
+    how_to_limit = "give the parameters bounds"
+
     @property
     def formula(self) -> str:
         return repr(self.expression)

@@ -23,6 +23,7 @@ class Structure:
     order: int
     lower: Array
     upper: Array
+    how_to_limit = "set max_gain or gain_penalty"  # advice for smaller gains
 
     def gain(self, theta: Array) -> Array:
         """K at `theta`."""
