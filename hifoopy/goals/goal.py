@@ -64,6 +64,7 @@ class Goal:
     maximised: ClassVar[bool] = False
     needs_stability: ClassVar[bool] = True  # whether the cost is infinite unless the loop is stable
     stabilises: ClassVar[bool] = False  # whether it is finite on unstable loops, and lowering it makes them stable
+    in_own_states: ClassVar[bool] = False  # whether its value changes with the coordinates of the states
     measures_path: ClassVar[bool] = False  # whether it looks at w and z
     breaks_loop: ClassVar[bool] = False  # whether it looks at signals between the plant and the controller
     discrete: ClassVar[bool | None] = None  # the timebase that it needs, if any

@@ -59,6 +59,7 @@ class Pseudospectral(PoleGoal):
 
     asks: ClassVar[str | None] = "state_space"
     reducible: ClassVar[bool] = False
+    in_own_states: ClassVar[bool] = True
     work: ClassVar[float] = 2.0
 
     def __post_init__(self) -> None:

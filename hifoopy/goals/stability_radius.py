@@ -24,7 +24,8 @@ class StabilityRadius(Goal):
     In an objective beside goals that are minimised, the reciprocal of its weighted value counts.
     """
 
-    name, title, maximised, work = "stability_radius", "stability radius", True, 4.0
+    name, title, maximised, work = "stability_radius", "stability radius", True, 2.0
+    in_own_states = True
 
     def evaluator(self, term: Term, order: int) -> Evaluator:
         loop = system_loop(term.plant, order, performance=False)

@@ -12,6 +12,20 @@ from hifoopy.search.context import Context, Outcome, Start
 from hifoopy.search.orders import awakened, padded, reduced
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import Controller
+from hifoopy.systems.loop import system_loop
+
+# Each pair bounds the decimal logarithm of a random factor.
+_SOFTNESS = -2.5, 0.5  # of the plant's typical speed; wider bounds forget the start, and narrower ones jam
+_SPREAD = -1.5, 1.5  # of the natural gain; smaller starts all act as zero, and larger ones are seldom stabilised
+_SPREAD_BY_NORMS = -1.0, 1.0  # narrower, since its frequency already sets the gain
+_SHAKE = -1.0, 0.3  # of each parameter; less falls back into the same basin, and more is a random start
+_RESCALE = -1.0, 0.3  # mostly down, since descents drift to higher gain by themselves
+
+_LEAST_SHAKE = 0.1  # of the natural size, so that a parameter at zero moves too
+_SMALL = 0.03  # of the natural gain, for the second start: it breaks the symmetry of zero, and keeps a plant stable
+_BEYOND = 0.5  # natural logarithm of how far past the plant's poles a controller's may begin
+_FASTEST_SAMPLED = 2.0  # radians per sample; a faster mode is deadbeat already
+_GIVEN_SOFTNESS = 0.1  # small enough to stay in the basin of a start that was chosen for it
 
 
 class Planner:
@@ -20,6 +34,7 @@ class Planner:
     def __init__(self, context: Context) -> None:
         self.context, self.structure = context, context.specification.structure
         self.natural = self._natural(context.scales.typical, wary=True)
+        self._by_norms = any(term.goal.in_own_states for term in context.specification.objective)
         self.planned = self._turn = 0
 
     def at(self, kind: str, thetas: list[Array], best: Outcome | None) -> Iterator[Start]:
@@ -28,7 +43,7 @@ class Planner:
         natural = partial(self.structure.natural_near, natural=self.natural)
         # The user's own start comes first. It is not softened, which could lead far away from it.
         return (
-            Start(first + i, kind, theta, natural(theta), _rank(best), softness=0.1 * bool(first + i))
+            Start(first + i, kind, theta, natural(theta), _rank(best), softness=_GIVEN_SOFTNESS * bool(first + i))
             for i, theta in enumerate(thetas)
         )
 
@@ -70,25 +85,42 @@ class Planner:
         return (self._drawn(first + i, turn + i, best) for i in range(count))
 
     def _drawn(self, index: int, turn: int, best: Outcome | None) -> Start:
-        rng, scales, size = np.random.default_rng([self.context.seed, index]), self.context.scales, self.structure.size
-        softness = 0.0 if turn % 5 == 4 else 10 ** rng.uniform(-2.5, 0.5)
+        """The turns have periods with no common factor, so that each kind of start meets each kind of smoothing."""
+        rng, scales = np.random.default_rng([self.context.seed, index]), self.context.scales
+        softness = 0.0 if turn % 5 == 4 else 10 ** rng.uniform(*_SOFTNESS)
         if best is not None and turn % 4 == 3:
-            natural, spread = best.start.natural, 10 ** rng.uniform(-1, 0.3)
-            theta = best.theta * 10 ** rng.uniform(-1, 0.3) ** (turn % 8 == 7)
-            theta = theta + spread * self.structure.steps(theta, 0.1 * natural, scales.slow) * rng.standard_normal(size)
-            return Start(index, "nearby", self.structure.clip(theta), natural, _rank(best), False, softness)
-        frequency, spread = scales.typical, 0.03 * turn
-        if turn > 1:
-            frequency = math.exp(rng.uniform(math.log(scales.slowest) - 0.5, math.log(scales.fastest) + 0.5))
-            frequency = min(frequency, 2.0) if self.context.specification.discrete else frequency
-            spread = 10 ** rng.uniform(-1.5, 1.5)
-        natural = self._natural(frequency, wary=turn % 4 == 0) if turn else self.natural
+            theta = self._nearby(rng, best, turn // 4)
+            return Start(index, "nearby", theta, best.start.natural, _rank(best), False, softness)
+        if self._by_norms and turn % 4 != 2:
+            frequency = math.exp(rng.uniform(math.log(scales.typical), math.log(max(scales.fastest, scales.typical))))
+            natural, spread = self._natural_by_norms(frequency), 10 ** rng.uniform(*_SPREAD_BY_NORMS) * bool(turn)
+        elif turn > 1:
+            frequency = math.exp(rng.uniform(math.log(scales.slowest) - _BEYOND, math.log(scales.fastest) + _BEYOND))
+            frequency = min(frequency, _FASTEST_SAMPLED) if self.context.specification.discrete else frequency
+            natural, spread = self._natural(frequency, wary=turn % 4 == 0), 10 ** rng.uniform(*_SPREAD)
+        else:
+            frequency, spread = scales.typical, _SMALL * turn
+            natural = self._natural(frequency, wary=False) if turn else self.natural
         theta = self.structure.clip(self.structure.draw(rng, frequency, natural, spread))
         if len(scales.integrating) and turn % 3 != 1:  # the others serve a plant that has the integrator itself
             theta = self.structure.integrating(theta, scales.integrating)
-        return Start(
-            index, "random" if turn else "zero", theta, natural, _rank(best), turn == 1 or turn % 3 == 2, softness
-        )
+        smooth = turn == 1 or turn % 3 == 2
+        return Start(index, "random" if turn else "zero", theta, natural, _rank(best), smooth, softness)
+
+    def _nearby(self, rng: np.random.Generator, best: Outcome, turn: int) -> Array:
+        """The best parameters so far, shaken, and on every other turn rescaled as a whole."""
+        spread, factor = 10 ** rng.uniform(*_SHAKE), 10 ** rng.uniform(*_RESCALE)
+        theta = best.theta * (factor if turn % 2 else 1.0)
+        steps = self.structure.steps(theta, _LEAST_SHAKE * best.start.natural, self.context.scales.slow)
+        return self.structure.clip(theta + spread * steps * rng.standard_normal(len(theta)))
+
+    def _natural_by_norms(self, frequency: float) -> Array:
+        """The sizes at which each entry of K changes the closed-loop matrix by `frequency`, in its own states."""
+        loops = [system_loop(plant, 0, performance=False) for plant in self.context.specification.stabilised]
+        controls = np.max([np.linalg.norm(loop.left, axis=0) for loop in loops], axis=0)
+        sensors = np.max([np.linalg.norm(loop.right, axis=1) for loop in loops], axis=0)
+        sizes = np.concatenate([controls / frequency, sensors])
+        return self.structure.natural(np.concatenate([[1.0, math.log(frequency)], -np.log(sizes + (sizes == 0))]))
 
     def _natural(self, frequency: float, wary: bool) -> Array:
         return self.structure.natural(self.context.scales.at(frequency, wary))
