@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from hifoopy._arrays import ComplexArray
 from hifoopy.goals.disk_margin import DiskMargin
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
@@ -48,6 +51,10 @@ class ClosedLoop:
     def stability(self) -> Stability:
         """Whether the loop is stable."""
         raise NotImplementedError
+
+    def known_poles(self) -> ComplexArray:
+        """The poles that a report can name: all, the least stable, or none. A pair may appear by one of the two."""
+        return np.zeros(0, complex)
 
     def read(self, term: Term, hint: Reading) -> Reading:
         """The cost of `term` in full. If its goal needs stability, the loop is known to have it."""

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hifoopy._arrays import ComplexArray
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
@@ -76,6 +77,9 @@ class DelayLoop(ClosedLoop):
         abscissa, stable, doubt = stability_of(self.spectrum)
         fragile = not stable and (self.spectrum.roots.real < 0).all()  # perhaps stable, but not strongly
         return Stability(abscissa, stable, doubt or (self.neutral_fault() if fragile else ""))
+
+    def known_poles(self) -> ComplexArray:
+        return self.spectrum.roots
 
     def neutral_fault(self) -> str:
         """A loop of feedthrough that is not strongly stable, in words; empty if there is none."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from hifoopy._arrays import ComplexArray
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
@@ -12,6 +13,7 @@ from hifoopy.measures.frequency.margins import Margins
 from hifoopy.measures.frequency.state_space import state_space_sweep
 from hifoopy.measures.frequency.sweep import Sweep
 from hifoopy.measures.size_limit import require_dense_size
+from hifoopy.measures.spectrum import eigenvalues
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import system_loop
 from hifoopy.systems.plant import Plant
@@ -34,6 +36,10 @@ class DenseLoop(ClosedLoop):
     def stability(self) -> Stability:
         loop = system_loop(self.plant, self.controller.structure.order, performance=False)
         return Stability(*checked_stability(rounded_loop(loop, self.controller.K), self.plant.discrete))
+
+    def known_poles(self) -> ComplexArray:
+        loop = system_loop(self.plant, self.controller.structure.order, performance=False)
+        return eigenvalues(loop.close(self.controller.K)[0])
 
     def read(self, term: Term, hint: Reading) -> Reading:
         return term.evaluator(self.controller.structure.order).check(self.controller)

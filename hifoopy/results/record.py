@@ -1,6 +1,7 @@
 """The values of a result, and what follows from them."""
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,6 +22,7 @@ from hifoopy.structures.structure import Controller, NoSolutionError
 from hifoopy.systems.python_control import named_statespace
 from hifoopy.systems.signals import controls, measurements
 
+UNRESOLVED = "The margins may be too large: the loop's response could not be resolved."
 _ROUNDING = 1e-6  # where the optimum is met exactly, rounding could put a lower bound this far above it
 
 
@@ -107,9 +109,16 @@ class Record:
         """`closed_loop` for each of `plants`."""
         return tuple(map(self._closed, self._paths))
 
-    @cached_property
+    @property
     def margins(self) -> tuple[Margins, ...]:
         """For each control, those of the loop broken there, with the others closed. Of several plants, the worst."""
+        margins, resolved = self._margins
+        if not resolved:
+            warnings.warn(UNRESOLVED, RuntimeWarning, 2)
+        return margins
+
+    @cached_property
+    def _margins(self) -> tuple[tuple[Margins, ...], bool]:
         return loop_margins(self._specification.plants, controller_of(self))
 
     @cached_property

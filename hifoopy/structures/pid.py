@@ -121,6 +121,21 @@ class PIDPattern(Pattern):
         gains = {name: values.clip(*_range(pid, name)) for name, values in gains.items()}
         return {name: float(values[0]) if len(values) == 1 else values for name, values in gains.items()}
 
+    def derived(self, gains: dict[str, Any]) -> dict[str, Any]:
+        """Those of the standard form Kp (1 + 1/(Ti s) + Td s/(Td s/N + 1))."""
+        Kp, standard = np.asarray(gains["Kp"]), {}
+        with np.errstate(all="ignore"):
+            if "Ki" in gains:
+                standard["Ti"] = Kp / gains["Ki"]
+            if "Kd" in gains:
+                standard |= {"Td": gains["Kd"] / Kp, "N": gains["Kd"] / Kp / gains["Tf"]}
+        return standard
+
+    def argument_bounding(self, name: str, lower: float | None, upper: float | None) -> str:
+        old = (self.pid.bounds or {}).get(name, (None, None))
+        ends = (kept if new is None else new for new, kept in zip((lower, upper), old, strict=True))
+        return f'''bounds={{"{name}": ({", ".join("None" if end is None else f"{end:g}" for end in ends)})}} in PID'''
+
     def from_named(self, gains: dict[str, Any]) -> Controller:
         theta = np.column_stack([gains[name] for name in _GAINS[self.pid.kind]]).astype(float)
         if "D" in self.pid.kind:

@@ -143,6 +143,14 @@ class Structure:
         """The gains by the names that the user knows, if there are such."""
         return None
 
+    def derived(self, gains: dict[str, Any]) -> dict[str, Any]:
+        """Other figures by which such a controller is commonly given, from its `named` gains."""
+        return {}
+
+    def argument_bounding(self, name: str, lower: float | None, upper: float | None) -> str:
+        """What a user would write to bound one of the `named` gains."""
+        return f"{'upper' if lower is None else 'lower'}={upper if lower is None else lower:g} in the Parameter {name}"
+
     def from_named(self, gains: dict[str, Any]) -> "Controller":
         """The inverse of `named`. It heeds no bound."""
         raise ValueError("Only a PID or an expression has gains by name; give a matrix or a python-control system.")
