@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from hifoopy._arrays import real_number
+from hifoopy._arrays import dense, real_number
 from hifoopy.goals.evaluator import Evaluator, Reading
 from hifoopy.goals.goal import Bound, Goal, Term
 from hifoopy.goals.hinf import HinfEvaluator
@@ -65,6 +65,10 @@ class DiskMargin(Goal):
         if term.channel.ndist == 1 and hasattr(loop, "hinf"):
             return loop.hinf(term, hint)
         return mu_reading(loop.sweep(term, hint), [(1, 1)] * term.channel.ndist, hint.frequencies)
+
+    def is_unreachable(self, term: Term, level: float, reading: Reading) -> bool:
+        """Without feedthrough round the loop, S tends to I whatever the controller, so the margin is at most 2."""
+        return level < 0.5 and not dense(term.whole.D22).any()
 
     def describe(self) -> str:
         return super().describe() + f" at {' and '.join(self.places)}" * (self.places != ("controls",))

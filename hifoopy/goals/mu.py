@@ -14,8 +14,8 @@ from hifoopy.measures.checked.rounded import rounded_loop
 from hifoopy.measures.checked.verdict import doubt_about
 from hifoopy.measures.frequency.mu import SMOOTH, Blocks, swept_mu
 from hifoopy.measures.frequency.mu_peaks import mu_peaks
-from hifoopy.measures.frequency.state_space import state_space_sweep
-from hifoopy.measures.frequency.sweep import Sweep
+from hifoopy.measures.frequency.state_space import state_space_response, state_space_sweep
+from hifoopy.measures.frequency.sweep import Respond, Sweep
 from hifoopy.measures.pieces import Pieces
 from hifoopy.structures.structure import Controller
 from hifoopy.systems.generalised import GeneralisedPlant
@@ -49,8 +49,11 @@ class MuEvaluator(Evaluator):
 
     def check(self, controller: Controller) -> Reading:
         rounded = rounded_loop(self.loop, controller.K)
-        sweep, jolted = (state_space_sweep(M, self.loop.n, self.discrete) for M in (rounded.matrix, rounded.jolted(0)))
-        return mu_reading(sweep, self._blocks, self._peaks, jolted)
+        if not np.isfinite(rounded.matrix).all():  # the loop does not cancel a pole of the weight
+            return Reading(math.inf)
+        sweep = state_space_sweep(rounded.matrix, self.loop.n, self.discrete)
+        twin = state_space_response(rounded.jolted(0), self.loop.n, self.discrete)
+        return mu_reading(sweep, self._blocks, self._peaks, twin)
 
     def learn(self, controller: Controller, reading: Reading) -> bool:
         value = self.pieces(controller).value
@@ -67,7 +70,7 @@ class MuEvaluator(Evaluator):
         return self
 
 
-def mu_reading(sweep: Sweep, blocks: Blocks, known: Array, twin: Sweep | None = None) -> Reading:
+def mu_reading(sweep: Sweep, blocks: Blocks, known: Array, twin: Respond | None = None) -> Reading:
     """The full check of any kind of loop."""
     value, frequencies, error = swept_mu(sweep, blocks, known, twin)
     return Reading(value, error, frequencies, doubt_about("bound on μ", error, _UNCLEAR))

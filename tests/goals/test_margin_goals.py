@@ -67,7 +67,8 @@ def test_a_design_gets_the_margins_that_it_asks_for(rate, gain, dt):
 def test_the_largest_disk_margin_of_an_unstable_pole():
     # S(0) − 1/2 is −(k + 1)/2(k − 1), so the margin rises with the gain k.
     result = hf.design(hf.loop(1 / (s - 1)), objective=hf.DiskMargin(), max_gain=3, **QUICK)
-    assert result.value == pytest.approx(1)
+    assert (result.value, result.status) == (pytest.approx(1), "converged")
+    assert hf.design(hf.loop(1 / (s + 1)), objective=hf.DiskMargin(), **QUICK).status == "optimal"
 
 
 @pytest.mark.parametrize("dt", [0, 0.02])
@@ -99,6 +100,12 @@ def test_the_inverse_based_controller_of_the_distillation_column_is_not_robust()
     plant = hf.block([[weights[0] * np.hstack([zero, zero, one])], [weights[1] * y], [-y]]).to_control()
     K = (0.7 * (75 * hf.s + 1) / (hf.s + 1e-5) * np.linalg.inv(G0)).to_control()
     assert hf.check(plant, K, hf.Mu(blocks=[1, 1, 2]), nmeas=2, ncon=2).value == pytest.approx(5.78, abs=0.005)
+
+
+def test_mu_takes_a_weight_with_an_integrator():
+    goal, plant = hf.Mu(blocks=[(1, 1)], inputs="r", outputs="e", weight=1 / s), hf.loop(1 / (s + 1))
+    assert hf.check(plant, 2 + 2 / s, goal).value == pytest.approx(0.5)
+    assert hf.check(plant, 2, goal).value == math.inf
 
 
 def test_the_settings_are_saved(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray, IntArray
 from hifoopy.measures.frequency.scalings import scaled_bounds
-from hifoopy.measures.frequency.sweep import Sweep, resolved
+from hifoopy.measures.frequency.sweep import Respond, Sweep, resolved
 
 # The rows and the columns of each block of Δ, where w = Δ z. So its rows count inputs, and its columns outputs.
 Blocks = Sequence[tuple[int, int]]
@@ -31,7 +31,7 @@ def smooth_mu_bounds(responses: ComplexArray, blocks: Blocks) -> tuple[Array, Co
 
 
 def swept_mu(
-    sweep: Sweep, blocks: Blocks, known: Array | None = None, twin: Sweep | None = None
+    sweep: Sweep, blocks: Blocks, known: Array | None = None, twin: Respond | None = None
 ) -> tuple[float, Array, float]:
     """The peak for a user: its value, the frequencies of the highest peaks, and a relative error estimate.
 
@@ -49,7 +49,7 @@ def swept_mu(
     value = float(bounds.values[peaks[0]])
     frequencies = bounds.frequencies[peaks[bounds.values[peaks] >= 0.99 * value][:8]]
     # The transpose has the same bound, which is reached here from no neighbour's scalings.
-    again = mu_bounds((twin or sweep).respond(frequencies[:1]).transpose(0, 2, 1), [block[::-1] for block in blocks])[0]
+    again = mu_bounds((twin or sweep.respond)(frequencies[:1]).transpose(0, 2, 1), [block[::-1] for block in blocks])[0]
     error = abs(value - again) / max(value, again, 1e-300) if complete else 1.0
     if sweep.beyond is not None:
         higher, doubt, places = sweep.beyond(lambda matrices: mu_bounds(matrices, blocks), value)

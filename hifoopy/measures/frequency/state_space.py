@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from hifoopy._arrays import Array, ComplexArray
-from hifoopy.measures.frequency.sweep import Sweep
+from hifoopy.measures.frequency.sweep import Respond, Sweep
 from hifoopy.measures.spectrum import eigenvalues
 
 _STEP = 0.1  # as a share of the distance to the nearest pole
@@ -15,35 +15,15 @@ _MOST_DIRECT_STATES = 60  # up to here each frequency has its own factorisation,
 _BATCH = 500_000  # matrix entries that are held at once
 
 
-def _frequencies(poles: ComplexArray, discrete: bool) -> Array:
-    """From 0 to π or to inf, in steps of `_STEP` times the distance to the nearest pole.
-
-    A response is analytic within that distance, so no peak of its norm, or of μ, is much narrower.
-    """
-    last = math.pi if discrete else math.inf
-    if not len(poles):
-        return np.array([0.0, last])
-    end = math.pi if discrete else float(abs(poles).max()) * 3 / _STEP
-    # Delays put poles near the origin, whose ripple has a period of 2π over their number.
-    widest = 3 / len(poles) if discrete else math.inf
-    upper, omega, found = poles[poles.imag >= 0].tolist(), 0.0, []
-    while omega < end:
-        found.append(omega)
-        point = complex(math.cos(omega), math.sin(omega)) if discrete else complex(0.0, omega)
-        omega += max(_STEP * min(widest, *[abs(point - pole) for pole in upper]), 1e-15 * omega, 1e-17 * discrete)
-    # The response is even about each end, so only a point beside it shows whether it rises from there.
-    beside = [found[1] / 32, *([last - (last - found[-1]) / 32] if discrete else [])]
-    return np.unique([*found, *beside, last])
-
-
 def state_space_sweep(system: Array, n: int, discrete: bool) -> Sweep:
     """The response of `system` = [[A, B], [C, D]], with `n` states. Frequencies are per sample if it is `discrete`."""
+    return Sweep(state_space_response(system, n, discrete), _frequencies(eigenvalues(system[:n, :n]), discrete))
+
+
+def state_space_response(system: Array, n: int, discrete: bool) -> Respond:
+    """The function of that sweep alone."""
     A, (scale, _) = scipy.linalg.matrix_balance(system[:n, :n], permute=False, separate=True)
     B, C, D = system[:n, n:] / scale[:, None], system[n:, :n] * scale, system[n:, n:]
-    frequencies = _frequencies(eigenvalues(A), discrete)
-    if n:
-        outer = [] if discrete else frequencies[-2] * _BEYOND
-        frequencies = np.unique(np.concatenate([frequencies, frequencies[1] / _BEYOND[:16], outer]))
     direct = n <= _MOST_DIRECT_STATES
     if not direct:
         A, Z = scipy.linalg.rsf2csf(*scipy.linalg.schur(A))
@@ -59,7 +39,28 @@ def state_space_sweep(system: Array, n: int, discrete: bool) -> Sweep:
             values[some] += C @ (_solved if direct else _substituted)(A, B, points)
         return values
 
-    return Sweep(respond, frequencies)
+    return respond
+
+
+def _frequencies(poles: ComplexArray, discrete: bool) -> Array:
+    """From 0 to π or to inf, in steps of `_STEP` times the distance to the nearest pole.
+
+    A response is analytic within that distance, so no peak of its norm, or of μ, is much narrower.
+    """
+    if not len(poles):
+        return np.array([0.0, math.pi if discrete else math.inf])
+    end = math.pi if discrete else float(abs(poles).max()) * 3 / _STEP
+    # Delays put poles near the origin, whose ripple has a period of 2π over their number.
+    widest = 3 / len(poles) if discrete else math.inf
+    upper, omega, found = poles[poles.imag >= 0], 0.0, []
+    while omega < end:
+        found.append(omega)
+        point = complex(math.cos(omega), math.sin(omega)) if discrete else complex(0.0, omega)
+        omega += max(_STEP * abs(upper - point).min(initial=widest), 1e-15 * omega, 1e-30 * end)
+    # The response is even about each end, so only points beside it show whether it rises from there.
+    inner, gap = _BEYOND[:16], end - found[-1]
+    outer = [*(end - gap / inner[:6]), end] if discrete else [*(end * _BEYOND), math.inf]
+    return np.unique([*found, *(min(found[1:], default=end) / inner), *outer])
 
 
 def _solved(A: Array, B: Array, points: ComplexArray) -> ComplexArray:

@@ -17,6 +17,8 @@ _MOST_ROUNDS = 40  # each at least halves an interval
 _TIGHTEN = 1 / 16  # of the gap in which a peak is predicted; much less, and the new bracket would often miss it
 _ROUNDING = 1e-14  # frequencies this close are one
 
+Respond = Callable[[Array], ComplexArray]
+
 
 class Sweep(NamedTuple):
     """A stable frequency response.
@@ -34,7 +36,7 @@ class Sweep(NamedTuple):
         of that level and the measure's peak out there, its relative error, and the frequencies of such peaks.
     """
 
-    respond: Callable[[Array], ComplexArray]
+    respond: Respond
     frequencies: Array
     between: bool = True
     beyond: Callable[[Callable[[ComplexArray], Array], float], tuple[float, float, Array]] | None = None
