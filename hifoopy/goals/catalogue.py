@@ -5,14 +5,14 @@ from hifoopy.goals.disk_margin import DiskMargin
 from hifoopy.goals.goal import Goal
 from hifoopy.goals.h2 import H2
 from hifoopy.goals.hinf import Hinf
-from hifoopy.goals.iae import IAE
 from hifoopy.goals.mu import Mu
-from hifoopy.goals.overshoot import Overshoot
 from hifoopy.goals.poles import Abscissa, ControllerAbscissa, ControllerRadius, Radius
 from hifoopy.goals.pseudospectral import PseudoAbscissa, PseudoRadius
-from hifoopy.goals.settling_time import SettlingTime
 from hifoopy.goals.stability_radius import StabilityRadius
-from hifoopy.goals.step_peak import StepPeak
+from hifoopy.goals.step.iae import IAE
+from hifoopy.goals.step.overshoot import Overshoot
+from hifoopy.goals.step.peak import StepPeak
+from hifoopy.goals.step.settling_time import SettlingTime
 
 _KINDS: tuple[type[Goal], ...] = (
     Hinf,

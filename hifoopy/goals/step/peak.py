@@ -1,6 +1,6 @@
 """The peak of a step response."""
 
-from hifoopy.goals.step import StepGoal
+from hifoopy.goals.step.goal import StepGoal
 from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.step.criteria import Traces, step_peak
 from hifoopy.measures.step.pieces import Steps, peak_pieces

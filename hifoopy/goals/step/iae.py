@@ -1,7 +1,7 @@
 """The integral of the absolute value of a step response."""
 
 from hifoopy.goals.goal import Term
-from hifoopy.goals.step import StepGoal, ending_at_zero
+from hifoopy.goals.step.goal import StepGoal, ending_at_zero
 from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.step.criteria import Traces, iae
 from hifoopy.measures.step.pieces import Steps, iae_pieces

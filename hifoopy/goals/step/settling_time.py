@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hifoopy._arrays import real_number
 from hifoopy.goals.evaluator import Evaluator
 from hifoopy.goals.goal import Term
-from hifoopy.goals.step import StepEvaluator, StepGoal
+from hifoopy.goals.step.goal import StepEvaluator, StepGoal
 from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.step.criteria import Traces, settling_time
 from hifoopy.measures.step.pieces import Steps, decay_pieces, envelope_pieces, settling_pieces

@@ -4,7 +4,7 @@ import numpy as np
 
 from hifoopy.goals.evaluator import Evaluator
 from hifoopy.goals.goal import Bound, Floor, Term
-from hifoopy.goals.step import StepEvaluator, StepGoal, ending_at_zero
+from hifoopy.goals.step.goal import StepEvaluator, StepGoal, ending_at_zero
 from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.step.criteria import NO_OVERSHOOT, Traces, overshoot
 from hifoopy.measures.step.pieces import Steps, overshoot_pieces
