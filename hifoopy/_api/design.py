@@ -27,6 +27,8 @@ from hifoopy.problem.specification import Specification, specify
 from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result, checked_result
 from hifoopy.search.multistart import Settings
+from hifoopy.systems.expression_blocks import refuse_parameters
+from hifoopy.systems.expressions import as_expression, holds_expression
 
 
 def design(
@@ -164,16 +166,16 @@ def check(
     """
     reader = PlantReader(nmeas, ncon)
     plants = reader(plant)
+    if holds_expression(controller) and (written := as_expression(controller, "controller")).uncertain:
+        refuse_parameters(written, "controller")
+        specification = specify(plants, 0, objective, constraints, written, plants_of=reader)
+        return checked_result(specification, specification.structure.at(np.zeros(0)))
     K = gain_of("controller", controller, plants[0])
     # The result of an expression keeps its parameters, since a goal may name them.
-    written = (
-        getattr(controller_of(controller).structure, "expression", None) if isinstance(controller, Result) else None
-    )
-    specification = specify(plants, len(K) - plants[0].ncon, objective, constraints, written, plants_of=reader)
+    kept = getattr(controller_of(controller).structure, "expression", None) if isinstance(controller, Result) else None
+    specification = specify(plants, len(K) - plants[0].ncon, objective, constraints, kept, plants_of=reader)
     structure = specification.structure
-    return checked_result(
-        specification, structure.at(K.ravel() if written is None else controller_of(controller).theta)
-    )
+    return checked_result(specification, structure.at(K.ravel() if kept is None else controller_of(controller).theta))
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:

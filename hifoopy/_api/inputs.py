@@ -11,11 +11,10 @@ from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import Controller, Structure
-from hifoopy.systems.expression_blocks import realise_numbers
 from hifoopy.systems.expressions import as_expression, holds_expression
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import acting_gain
-from hifoopy.systems.plant import Plant, split_delayed
+from hifoopy.systems.plant import Plant, split_expression
 from hifoopy.systems.python_control import as_statespace
 from hifoopy.systems.weighting import Weighting
 
@@ -39,8 +38,10 @@ def plant_of(name: str, given: Any, counts: Callable[[int, int], tuple[int, ...]
             f"{name} must be a Plant, an expression, a python-control system, a path or a list of them, not "
             f"{type(given).__name__}. From matrices, build one with Plant(A, B, C)."
         )
-    if holds_expression(given) and (expression := as_expression(given, name)).delays and not expression.dt:
-        return split_delayed(realise_numbers(expression, name=name), *counts(*expression.shape))
+    if holds_expression(given):
+        expression = as_expression(given, name)
+        if expression.uncertain or (expression.delays and not expression.dt):
+            return split_expression(expression, *counts(*expression.shape), expression.dt, name=name)
     system = as_statespace(name, given)
     return Plant.from_statespace(system, *counts(system.noutputs, system.ninputs))
 

@@ -1,7 +1,7 @@
 """One plant under one controller: the questions that a full check puts to any kind of plant."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,11 +16,16 @@ from hifoopy.systems.generalised import GeneralisedPlant
 
 
 class Stability(NamedTuple):
-    """The spectral abscissa or radius of a loop, whether it is stable, and a sentence if that is in doubt."""
+    """The spectral abscissa or radius of a loop, whether it is stable, and a sentence if that is in doubt.
+
+    With uncertain values, `where` is the worst point found, and `proved` tells of stability at every point.
+    """
 
     spectral: float
     stable: bool
     doubt: str = ""
+    where: Mapping[str, float] | None = None
+    proved: bool = False
 
 
 class ClosedLoop:
@@ -34,6 +39,7 @@ class ClosedLoop:
     subject: ClassVar[str]  # such plants, in words
     how: ClassVar[str] = "exhaustive"  # for `Result.checks`
     caveat: ClassVar[str] = ""  # what a check of that kind leaves open, for the report
+    revised = False  # whether a goal has shown that `stability` gave too good an answer
 
     def __init__(self, plant: Any, controller: Controller) -> None:
         self.plant, self.controller = plant, controller
@@ -61,6 +67,10 @@ class ClosedLoop:
         if term.goal.asks is None:
             return term.evaluator(self.controller.structure.order).check(self.controller)
         return term.goal.read(term, self, hint)
+
+    def confirm(self, terms: Sequence[Term], deadline: float) -> bool:
+        """Do the work that only a final answer is worth, and say whether there was any. Answers may then change."""
+        return False
 
     def spectral(self, term: Term, hint: Reading) -> Reading:
         """The spectral abscissa or radius."""

@@ -4,6 +4,7 @@ Here every goal is a cost, so one that is maximised appears as its reciprocal.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +19,17 @@ SLOW_POLES = 4  # the barrier acts on this many; more than two pairs are seldom 
 
 
 class Reading(NamedTuple):
-    """A cost computed in full, its estimated relative error, where it peaks, and a sentence if it may be wrong."""
+    """A cost computed in full, its estimated relative error, where it peaks, and a sentence if it may be wrong.
+
+    With uncertain values, `where` is the worst point found, and `bound` is proved to hold at every point.
+    """
 
     cost: float
     error: float = 0.0
     frequencies: Array = np.zeros(0)
     doubt: str = ""
+    where: Mapping[str, float] | None = None
+    bound: float = math.inf
 
 
 class Evaluator:

@@ -39,6 +39,8 @@ class Assessment:
         Sorts controllers from best to worst: by stability, then violation, then cost.
     doubts : dict
         For "stability" or "value", why it may be wrong, where there is a reason to think so.
+    loops
+        The stability of each loop that must be stable.
     """
 
     controller: Controller
@@ -52,6 +54,7 @@ class Assessment:
     stable: bool
     rank: Rank
     doubts: dict[str, str]
+    loops: tuple[Stability, ...] = ()
 
     @property
     def K(self) -> Array:
@@ -106,4 +109,5 @@ def summarise(
         stable,
         (instability, shortfall, ranked),
         {name: doubt for name, doubt in doubts.items() if doubt},
+        tuple(loops.values()),
     )

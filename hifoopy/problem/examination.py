@@ -15,10 +15,11 @@ from hifoopy.problem.delay_loop import DelayLoop
 from hifoopy.problem.dense_loop import DenseLoop
 from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import Specification
+from hifoopy.problem.uncertain.loop import UncertainDelayLoop, UncertainLoop
 from hifoopy.structures.structure import Controller
 
 # A plant is checked by the first of these that serves it.
-LOOPS: tuple[type[ClosedLoop], ...] = (DelayLoop, SparseLoop, DenseLoop)
+LOOPS: tuple[type[ClosedLoop], ...] = (UncertainLoop, UncertainDelayLoop, DelayLoop, SparseLoop, DenseLoop)
 
 
 def loop_kind(specification: Specification, plant: Any) -> type[ClosedLoop]:
@@ -48,7 +49,10 @@ class Examination:
         evaluators: Sequence[Evaluator] | None = None,
     ) -> None:
         self.specification, self.controller = specification, controller
-        self.loops = {plant: loop_kind(specification, plant)(plant, controller) for plant in specification.all_plants}
+        self.loops = {
+            plant: loop_kind(specification, plant)(plant, controller.scheduled(specification.schedules.get(plant, {})))
+            for plant in specification.all_plants
+        }
         count = len(specification.terms)
         alike = similar is not None and len(similar.readings) == count
         self._hints = similar.readings if similar is not None and alike else [Reading(math.inf)] * count
@@ -66,7 +70,19 @@ class Examination:
                 else self._read(term, *more)
                 for term, *more in zip(specification.terms, self._hints, self._evaluators, strict=True)
             ]
+            loops |= {plant: self._stability(plant) for plant in loops if self.loops[plant].revised}
         return summarise(specification, self.controller, readings, loops)
+
+    def confirm(self, deadline: float = math.inf) -> bool:
+        """Let each loop do what only a final answer is worth, and say whether any did. `assessment` then shows it."""
+        terms = self.specification.terms
+        with np.errstate(all="ignore"):
+            done = [
+                loop.confirm([x for x in terms if x.whole is plant], deadline) for plant, loop in self.loops.items()
+            ]
+        if any(done):
+            self.__dict__.pop("assessment", None)
+        return any(done)
 
     def _stability(self, plant: Any) -> Stability:
         try:

@@ -2,17 +2,19 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 from hifoopy._arrays import real_number, whole_number
 from hifoopy.goals.catalogue import GOALS
+from hifoopy.goals.evaluator import Evaluator
 from hifoopy.goals.goal import Bound, Goal, Term
 from hifoopy.goals.hinf import Hinf
 from hifoopy.goals.parameters import stated
 from hifoopy.goals.poles import stability_goal
+from hifoopy.goals.scheduled import ScheduledEvaluator
 from hifoopy.structures.part import Part
 from hifoopy.structures.parts import parts_of, structure_of
 from hifoopy.structures.structure import Structure
@@ -65,6 +67,8 @@ class Specification:
         For mixed sensitivity, where `plants` are standard loops.
     parts, max_gain
         What `structure` was made from, as the user stated it.
+    schedules
+        For a gain schedule on scenarios: the uncertain values that the controller reads on each plant.
     """
 
     plants: tuple[Any, ...]
@@ -75,6 +79,7 @@ class Specification:
     weighting: Weighting | None = None
     parts: tuple[Part, ...] = ()
     max_gain: float | None = None
+    schedules: Mapping[Any, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def order(self) -> int:
@@ -141,6 +146,14 @@ class Specification:
         """Those that measure the loop of `plant`."""
         return [term.goal for term in self.terms if term.whole is plant and term.goal.asks is not None]
 
+    def evaluators(self) -> list[Evaluator]:
+        """A fresh one for each of `terms`, which must be on dense plants."""
+        return [self.scheduled(term.evaluator(self.order), term.whole) for term in self.terms]
+
+    def scheduled(self, evaluator: Evaluator, plant: Any) -> Any:
+        """`evaluator`, made to see each controller as it acts on `plant`."""
+        return ScheduledEvaluator(evaluator, self.schedules[plant]) if plant in self.schedules else evaluator
+
     def with_plants(self, change: Callable[[Any], Sequence[GeneralisedPlant]]) -> "Specification":
         """The same problem with each plant replaced by all of `change(plant)`, which must keep its signals."""
         new = {plant: change(plant) for plant in self.all_plants}
@@ -157,6 +170,7 @@ class Specification:
             plants=tuple(new for plant in self.plants for new in plants[plant]),
             objective=changed(self.objective),
             requirements=tuple(Requirement(changed(each.terms), each.limit) for each in self.requirements),
+            schedules={new: values for plant, values in self.schedules.items() for new in plants[plant]},
         )
 
     def restricted(self) -> "Specification":
@@ -215,6 +229,7 @@ def specify(
         max_gain,
     )
     _check_alike(specification.all_plants)
+    _check_schedule(specification)
     for term in specification.terms:
         term.goal.require(family)
     if specification.objective and not any(term.goal.applies(family.order) for term in specification.objective):
@@ -248,6 +263,16 @@ def _bounds(constraints: Any) -> list[Bound]:
     if not all(isinstance(bound, Bound) for bound in given):
         raise TypeError("constraints must be a list of bounded goals, such as [Hinf() <= 3, Abscissa() <= -0.1].")
     return given
+
+
+def _check_schedule(specification: Specification) -> None:
+    for symbol in specification.structure.uncertain:
+        for plant in specification.all_plants:
+            if not plant.uncertain:
+                raise ValueError(
+                    f"The controller depends on the uncertain {symbol.name}, but {plant} has no uncertain value. For "
+                    f"a gain schedule, use {symbol.name} in the plant too; or fix it with subs({symbol.name}=...)."
+                )
 
 
 def _check_alike(plants: Sequence[GeneralisedPlant]) -> None:

@@ -41,6 +41,8 @@ class Measurement:
         The bound, if this is part of a constraint.
     peaks : ndarray
         Where an H∞ norm or a stability radius is attained, in rad/s (rad/sample in discrete time).
+    worst_case : dict or None
+        With uncertain values, the point at which `value` is computed.
     """
 
     goal: Goal
@@ -48,6 +50,7 @@ class Measurement:
     value: float
     limit: float | None
     peaks: Array
+    worst_case: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +71,8 @@ class Record:
     evaluations: int
     seconds: float
     _spectral: float
+    worst_case: dict[str, float] | None = field(default=None, kw_only=True)
+    upper_bound: float | None = field(default=None, kw_only=True)
     _specification: Specification = field(kw_only=True)
     _theta: Array = field(kw_only=True)
 

@@ -1,12 +1,14 @@
 """What a design returns."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from hifoopy.problem.assessment import Assessment
-from hifoopy.problem.examination import assess, checks_of
+from hifoopy.problem.examination import Examination, checks_of
 from hifoopy.problem.sizes import require_checkable
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
+from hifoopy.problem.uncertain.findings import proofs, upper_bound, worst_case
 from hifoopy.results.messages import conclude
 from hifoopy.results.page import Report
 from hifoopy.results.record import Record, measurements_of
@@ -39,6 +41,10 @@ class Result(Record):
     checks : dict
         How "stability" and the "value" were checked: "exhaustive", a word for a check that proves less, such as
         "iterative", or "in doubt" and the reason.
+    worst_case : dict or None
+        Each uncertain value at the worst point found, where `value` is computed. None without uncertain values.
+    upper_bound : float or None
+        With uncertain values and an H∞ objective: a value that is proved to hold, with stability, over all the ranges.
     history : tuple of Trace
         One entry for each phase of each start.
     starts, evaluations, seconds
@@ -69,6 +75,7 @@ def result_of(
     checks = {
         name: "; ".join(kind.how for kind in own) or "exhaustive" for name, own in checks_of(specification).items()
     }
+    measured = measurements_of(specification, assessment.values, [each.frequencies for each in assessment.readings])
     return Result(
         controller.K.copy(),
         float(assessment.value),
@@ -77,11 +84,18 @@ def result_of(
         message,
         assessment.stable,
         tuple(map(float, assessment.violations)),
-        measurements_of(specification, assessment.values, [each.frequencies for each in assessment.readings]),
-        checks | {name: f"in doubt: {doubt}" for name, doubt in assessment.doubts.items()},
+        tuple(
+            replace(measurement, worst_case=None if reading.where is None else dict(reading.where))
+            for measurement, reading in zip(measured, assessment.readings, strict=True)
+        ),
+        checks
+        | proofs(specification, assessment)
+        | {name: f"in doubt: {doubt}" for name, doubt in assessment.doubts.items()},
         history,
         *effort,
         assessment.spectral,
+        worst_case=worst_case(specification, assessment),
+        upper_bound=upper_bound(specification, assessment),
         _specification=specification,
         _theta=controller.theta.copy(),
     )
@@ -90,5 +104,7 @@ def result_of(
 def checked_result(specification: Specification, controller: Controller) -> Result:
     """The result that reports on a given controller."""
     require_checkable(specification)
-    assessment = assess(specification, controller)
+    examination = Examination(specification, controller)
+    examination.confirm()
+    assessment = examination.assessment
     return result_of(specification, assessment, *conclude(specification, assessment, DesignStatus.CHECKED))

@@ -24,6 +24,7 @@ _AGREEMENT = 1e-4  # finer than the digits that matter to a user, and coarser th
 _MISLED = 0.02  # a race that promised a value this far from the one reached is run again, on the better models
 _MOST_ROUNDS, _MOST_RACES = 24, 3  # models that still disagree by then are not closing in
 _MOST_LOOSENINGS = 3  # a cost that jumps, as a settling time does, could otherwise swing about its limit for ever
+_LEAST_CONFIRMATION = 1.0  # seconds that a proof may take after max_time, as a part of the final check
 _USUAL_ROUNDS = 3  # for the progress bar
 
 
@@ -62,6 +63,7 @@ class _Refinement:
         self.surrogate, self._inner, self._gap = surrogate, inner, partial(gap, surrogate.given)
         self.best: Assessment | None = None
         self.latest: Examination | None = None
+        self._best_examination: Examination | None = None
         self.found: Found | None = None
         self.history: list[Trace] = []
         self.rounds = self.races = self.loosenings = self.starts = self.evaluations = 0
@@ -69,7 +71,9 @@ class _Refinement:
 
     def run(self) -> Found:
         try:
-            status = self._rounds()
+            status = self._begin()
+            while self._is_refuted(status):
+                status = self._rounds(self.latest.controller if self.latest else None, racing=False)
         except KeyboardInterrupt:
             if self.best is None and self.found is None:
                 raise
@@ -78,12 +82,30 @@ class _Refinement:
             status = DesignStatus.INTERRUPTED
         return self._result(status)
 
-    def _rounds(self) -> DesignStatus:
-        start, racing, resumed = self.settings.init, True, None
-        if start is not None:
+    def _begin(self) -> DesignStatus:
+        if (start := self.settings.init) is not None:
             self._learn_init(start)
             if self.best is not None and self._is_late():
                 return DesignStatus.TARGET if self._is_on_target() else DesignStatus.MAX_TIME
+        return self._rounds(start, racing=True)
+
+    def _is_refuted(self, status: DesignStatus) -> bool:
+        """Confirm the best controller. If it proves worse than it seemed, and the search may go on, learn from that."""
+        seemed, examination = self.best, self._best_examination
+        if seemed is None or examination is None or status is DesignStatus.INTERRUPTED:
+            return False
+        if not examination.confirm(max(self.settings.deadline, clock() + _LEAST_CONFIRMATION)):
+            return False
+        self.best, self.latest = examination.assessment, examination
+        if self._gap(seemed, self.best) <= _AGREEMENT and seemed.acceptable == self.best.acceptable:
+            return False
+        if status is DesignStatus.CALLBACK or self._is_late() or self.rounds >= _MOST_ROUNDS:
+            return False
+        self._refine(examination, seemed)
+        return True
+
+    def _rounds(self, start: Controller | None, racing: bool) -> DesignStatus:
+        resumed, promised = None, self.best
         while True:
             self.rounds += 1
             found, before = self._search(start, racing), self.latest
@@ -99,7 +121,7 @@ class _Refinement:
             elif self._may_loosen(found.assessment, latest.assessment):
                 self.loosenings += 1
                 self._refine(latest, None)
-            elif self._needs_race(promised):
+            elif promised is not None and self._needs_race(promised):
                 start, racing = self.best.controller, True
             elif resumed is not self.best and self._gap(self.best, latest.assessment) > 10 * _AGREEMENT:
                 start, resumed = self.best.controller, self.best  # an earlier round did better, and may go further now
@@ -139,10 +161,10 @@ class _Refinement:
 
     def _check(self, predicted: Assessment) -> Examination:
         latest, begun = self.latest, clock()
-        if latest is None or not np.array_equal(latest.controller.K, predicted.K):
-            latest = Examination(self.specification, predicted.controller, predicted)
+        if latest is None or not _is_same(latest.controller, predicted.controller):
+            latest = self.surrogate.examine(predicted.controller, predicted)
         if self.best is None or latest.assessment.rank < self.best.rank:
-            self.best = latest.assessment
+            self.best, self._best_examination = latest.assessment, latest
         self.latest, self._check_seconds = latest, max(self._check_seconds, clock() - begun)
         return latest
 
@@ -215,3 +237,8 @@ class _Refinement:
         predicted = self.best if self.found is None else self.found.assessment
         note = self.surrogate.note(self.best, predicted, status)
         return Found(self.best, status, tuple(self.history), self.starts, self.evaluations, done, note)
+
+
+def _is_same(one: Controller, other: Controller) -> bool:
+    """Two gain schedules may differ though their nominal gains agree."""
+    return np.array_equal(one.K, other.K) and (not one.structure.uncertain or np.array_equal(one.theta, other.theta))

@@ -1,5 +1,6 @@
 """A controller that the user writes out, with parameters in it."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,12 +15,14 @@ from hifoopy.structures.part import Part
 from hifoopy.structures.structure import Controller, Structure
 from hifoopy.systems.expressions import Expression, Traced, trace
 from hifoopy.systems.generalised import GeneralisedPlant
+from hifoopy.systems.uncertain.ranges import require_finite
 
 # Steps in a parameter are relative down to this share of its size. A corner often ends decades from the crossover,
 # and a step that is long beside its time constant would cross zero.
 _FINEST_GAIN, _FINEST_SHAPE = 0.3, 0.05
 _NEAR_GUESS = 0.25  # the share of starts drawn round the first guess; the rest do not depend on its size
 _OFF_SINGULAR = 1e-9  # how far towards the first guess a bound moves if the expression divides by zero there
+_OFF_NOMINAL = 0.87  # where in its range a scheduling value is read for scales, since m − nominal has none at nominal
 _FIT_DRAWS, _FIT_DESCENTS = 40, 5
 
 
@@ -41,7 +44,7 @@ class Formula(Part):
                 f"for each control, and a column for each measurement ({', '.join(plant.outputs[plant.nperf :])}). "
                 f"{hint}."
             )
-        if not expression.parameters:
+        if not (expression.parameters or expression.uncertain):
             raise ValueError("structure has no Parameter to tune; put one in, or measure the controller with check.")
         if expression.delays and not plant.discrete:
             raise ValueError(
@@ -56,6 +59,8 @@ class Formula(Part):
         if not np.isfinite(traced.at().system).all():
             zero = [named.name for named in expression.parameters if named.value == 0] or traced.names
             raise ValueError(f"At its first guess, structure divides by zero; start {' or '.join(zero)} elsewhere.")
+        if expression.uncertain:
+            require_finite(traced, "structure")
         return ExpressionStructure(expression, traced)
 
 
@@ -73,6 +78,7 @@ class ExpressionStructure(Structure):
     def __init__(self, expression: Expression, traced: Traced) -> None:
         self.expression, self.traced, self.values = expression, traced, traced.nominal
         self.shape, self.order, self.discrete = traced.shape, traced.n, bool(traced.dt)
+        self.uncertain = tuple(symbol for symbol in traced.symbols if not symbol.tuned)
         self._places = np.flatnonzero([symbol.tuned and symbol.lower < symbol.upper for symbol in traced.symbols])
         tuned = [traced.symbols[place] for place in self._places]
         self.names = [symbol.name for symbol in tuned]
@@ -81,6 +87,14 @@ class ExpressionStructure(Structure):
         self._slopes = traced.program.jacobian(self.values)[self._places] if traced.program.affine else None
         self._offset = traced.program(self._all(np.zeros(len(tuned))))
         self._latest: tuple[bytes | None, Array] = None, np.zeros(0)
+
+    def scheduled(self, values: Mapping[str, float]) -> "ExpressionStructure":
+        if not (self.uncertain and values):
+            return self
+        other = copy.copy(self)
+        other.values = np.array([x.value if x.tuned else values.get(x.name, x.value) for x in self.traced.symbols])
+        other._slopes, other._latest = None, (None, np.zeros(0))
+        return other
 
     def _usable(self, name: str, bound: float, guess: float) -> float:
         singular = np.isfinite(bound) and not np.isfinite(self.traced.at({name: bound}).system).all()
@@ -117,7 +131,8 @@ class ExpressionStructure(Structure):
 
     @cached_property
     def _magnitudes(self) -> Magnitudes:
-        return Magnitudes(self.expression, dict(zip(self.names, self.guess, strict=True)), self.traced.dt or 0)
+        typical = self.expression.subs({x.name: x.lower + _OFF_NOMINAL * (x.upper - x.lower) for x in self.uncertain})
+        return Magnitudes(typical, dict(zip(self.names, self.guess, strict=True)), self.traced.dt or 0)
 
     @cached_property
     def _finest(self) -> Array:
@@ -178,6 +193,11 @@ class ExpressionStructure(Structure):
             if np.allclose(self.gain(theta), controller.K, rtol=EXACT, atol=0):
                 return self.clip(theta)
         return self._like(controller.K, controller.structure.order)
+
+    def holding(self, controller: Controller) -> Array:
+        return (
+            self.fit(controller) if self.uncertain else self.nearest(controller.K)
+        )  # K tells only of the nominal point
 
     def nearest(self, K: Array) -> Array:
         sizes = np.where(K, abs(K), abs(K).max() or 1.0).ravel()

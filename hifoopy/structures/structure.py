@@ -1,5 +1,6 @@
 """A structure is a map from parameters θ to the gain K = [[Ak, Bk], [Ck, Dk]]. A controller is one point of it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ class Structure:
 
     shape: tuple[int, ...]
     order: int
+    uncertain: tuple[Any, ...] = ()  # the symbols of the uncertain values by which the gain is scheduled
     lower: Array
     upper: Array
     how_to_limit = "set max_gain or gain_penalty"  # advice for smaller gains
@@ -79,6 +81,14 @@ class Structure:
     def at(self, theta: Array) -> "Controller":
         """The controller with these parameters."""
         return Controller(self, theta, self.gain(theta))
+
+    def scheduled(self, values: Mapping[str, float]) -> "Structure":
+        """The same map with these numbers for `uncertain`, which are otherwise nominal."""
+        return self
+
+    def holding(self, controller: "Controller") -> Array:
+        """The parameters of a controller that the structure is known to hold."""
+        return self.nearest(controller.K)
 
     def gains(self, thetas: Array) -> Array:
         """K at each row of `thetas`."""
@@ -171,4 +181,9 @@ class Controller:
 
     def within(self, structure: Structure) -> "Controller":
         """The same gain, with its parameters in a structure that holds it."""
-        return self if structure is self.structure else Controller(structure, structure.nearest(self.K), self.K)
+        return self if structure is self.structure else Controller(structure, structure.holding(self), self.K)
+
+    def scheduled(self, values: Mapping[str, float]) -> "Controller":
+        """The controller as it is at these uncertain values. Only a gain schedule changes."""
+        structure = self.structure.scheduled(values)
+        return self if structure is self.structure else structure.at(self.theta)

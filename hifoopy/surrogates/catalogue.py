@@ -2,6 +2,7 @@
 
 from hifoopy.surrogates.pade import PadeSurrogate
 from hifoopy.surrogates.reduced.surrogate import ReducedSurrogate
+from hifoopy.surrogates.scenarios import ScenarioSurrogate
 from hifoopy.surrogates.surrogate import Surrogate
 
-SURROGATES: tuple[type[Surrogate], ...] = (PadeSurrogate, ReducedSurrogate)
+SURROGATES: tuple[type[Surrogate], ...] = (ScenarioSurrogate, PadeSurrogate, ReducedSurrogate)

@@ -9,6 +9,7 @@ from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import Examination, assess
 from hifoopy.problem.specification import Requirement, Specification
 from hifoopy.problem.status import DesignStatus
+from hifoopy.structures.structure import Controller
 
 # How far inside its limits the search aims, at first and at most. Less, and it misses them by rounding round after
 # round; more would cost a value that a user could notice.
@@ -53,6 +54,10 @@ class Surrogate:
     def note(self, best: Assessment, predicted: Assessment, status: DesignStatus) -> str:
         """How the controller was found, and any clue to a failure, for the end of the message."""
         raise NotImplementedError
+
+    def examine(self, controller: Controller, similar: Assessment) -> Examination:
+        """The full check of `controller` on the plants as given."""
+        return Examination(self.given, controller, similar)
 
     def refine(self, true: Examination) -> None:
         """Learn, and move the limits by how much the models still understate each cost."""

@@ -18,6 +18,15 @@ def realise_numbers(expression: Expression, dt: float | None = None, *, states: 
     return realise(expression, dt, states=states, name=name)
 
 
+def refuse_parameters(expression: Expression, name: str) -> None:
+    """Raise a ValueError if a plant has something to tune in it."""
+    if tuned := [named.name for named in expression.parameters]:
+        raise ValueError(
+            f"{name} depends on {', '.join(tuned)}; put numbers in with subs({tuned[0]}=...), or use Uncertain for a "
+            "value that lies in a range."
+        )
+
+
 def stand_ins(given: Mapping[str, Any]) -> dict[str, Any]:
     """`given` with numbers in place of each expression, so that its shapes can be checked as usual.
 

@@ -1,7 +1,7 @@
 """What every kind of plant has: the signals (w, u) → (z, y), a timebase, and a way to be rewired."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,11 @@ class GeneralisedPlant:
     def discrete(self) -> bool:
         """Whether the plant runs in discrete time."""
         return bool(self.dt)
+
+    @property
+    def uncertain(self) -> tuple[Any, ...]:
+        """The uncertain values on which it depends."""
+        return ()
 
     def rewired(self, wiring: Wiring) -> "GeneralisedPlant":
         """The plant of the same kind that `wiring` makes of this one."""

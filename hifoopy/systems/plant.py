@@ -12,10 +12,12 @@ from hifoopy._arrays import Array, dense, real_array, real_number, refuse_withou
 from hifoopy.systems.delay_plant import DelayPlant
 from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.descriptor import absorbed, row_division, settled
-from hifoopy.systems.expression_blocks import joined, realise_numbers, stand_ins
-from hifoopy.systems.expressions import holds_expression
+from hifoopy.systems.expression_blocks import joined, realise_numbers, refuse_parameters, stand_ins
+from hifoopy.systems.expressions import Expression, holds_expression, trace
 from hifoopy.systems.generalised import GeneralisedPlant, Wiring
 from hifoopy.systems.python_control import as_statespace
+from hifoopy.systems.uncertain.plant import UncertainPlant
+from hifoopy.systems.uncertain.ranges import require_finite
 
 # What the rows and the columns of each block count.
 BLOCKS = {
@@ -45,7 +47,8 @@ class Plant(GeneralisedPlant):
     ----------
     A, B, C : array_like or sparse matrix
         A flat vector stands for a single row or column. Sparse matrices stay sparse. Any block may hold delays, as in
-        ``A0 + A1 * delay(2)``; in continuous time the plant then has `expression` in place of matrices.
+        ``A0 + A1 * delay(2)``; in continuous time the plant then has `expression` in place of matrices. With an
+        `Uncertain` in any block, it has `at` instead, which gives the plant at some values.
     B1, C1, D11, D12, D21, D22 : array_like or sparse matrix, optional
         A block that is left out, empty or the scalar 0 is zero.
     dt : float or True
@@ -144,8 +147,8 @@ class Plant(GeneralisedPlant):
         matrix = joined(given, blocks_of(like))
         if E is not None:
             matrix = row_division(_read("E", E), like.nstates, matrix.shape[0]) @ matrix
-        system = realise_numbers(matrix, like.dt, states=like.nstates, name="The plant")
-        return split_delayed(system, like.nmeas, like.ncon, like.dt, like.inputs, like.outputs)
+        signals = like.inputs, like.outputs
+        return split_expression(matrix, like.nmeas, like.ncon, like.dt, *signals, states=like.nstates, name="The plant")
 
     @classmethod
     def from_statespace(cls, sys: Any, nmeas: int, ncon: int) -> "Plant":
@@ -229,6 +232,31 @@ def split_delayed(
     """`split_system` for a system that may have delays, and then gives a `DelayPlant`."""
     plant = split_system(*system.parts(), nmeas, ncon, dt, inputs, outputs)
     return DelayPlant(system, plant.inputs, plant.outputs, plant.ncon, plant.nmeas) if len(system.delays) else plant
+
+
+def split_expression(
+    expression: Expression,
+    nmeas: int,
+    ncon: int,
+    dt: float | None,
+    inputs: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+    *,
+    states: int = 0,
+    name: str,
+) -> Any:
+    """`split_delayed` for what `trace` takes. Uncertain values make an `UncertainPlant`."""
+    if not expression.uncertain:
+        return split_delayed(
+            realise_numbers(expression, dt, states=states, name=name), nmeas, ncon, dt, inputs, outputs
+        )
+    refuse_parameters(expression, name)
+    traced = trace(expression, dt, states=states, name=name)
+    require_finite(traced, name)
+    like = split_delayed(traced.at(), nmeas, ncon, dt, inputs, outputs)
+    rows, columns = len(like.outputs), len(like.inputs)
+    wiring = Wiring(np.eye(columns), np.eye(rows), np.zeros((rows, columns)), like.inputs, like.outputs, ncon, nmeas)
+    return UncertainPlant(expression, states, traced, wiring, like.dt, split_delayed)
 
 
 def _split(B: Any, C: Any, D: Any, nz: int, nw: int) -> dict[str, Any]:

@@ -56,7 +56,7 @@ class Program:
     def __call__(self, values: Array) -> Array:
         """The result. It holds NaN where the values make it divide by zero."""
         result = self.base.copy()
-        result[self.places] = np.array(self._registers(values))[self.sources]
+        result[self.places] = np.array(self.registers(values))[self.sources]
         return result
 
     def jacobian(self, values: Array) -> Array:
@@ -64,7 +64,7 @@ class Program:
         jacobian = np.zeros((len(self.names), len(self.base)))
         if not len(self.places):
             return jacobian
-        r = self._registers(values)
+        r = self.registers(values)
         size, first = len(r), len(r) - len(self.steps)
         by_left, by_right = np.array([_partials(op, r[i], r[j]) for op, i, j in self.steps]).reshape(-1, 2).T
         rows, (left, right), seeds = np.arange(first, size), self._operands, np.eye(size, len(self.names))
@@ -81,7 +81,8 @@ class Program:
         jacobian[:, self.places] = derivatives[self.sources].T
         return jacobian
 
-    def _registers(self, values: Array) -> list[float]:
+    def registers(self, values: Array) -> list[float]:
+        """What each register holds."""
         r = np.asarray(values, float).tolist() + self.constants
         for operation, i, j in self.steps:
             try:

@@ -1,0 +1,1 @@
+"""The full check of a loop with uncertain values."""

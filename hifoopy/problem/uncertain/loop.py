@@ -1,0 +1,172 @@
+"""The full check of an uncertain loop: a search on estimates, and the exact loop's own check where that leads."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+from hifoopy._arrays import Array
+from hifoopy.goals.closed_loop import ClosedLoop, Stability
+from hifoopy.goals.evaluator import Reading
+from hifoopy.goals.goal import Goal, Term
+from hifoopy.measures.frequency.margins import Margins, worst_margins
+from hifoopy.measures.uncertain.search import Landscape
+from hifoopy.problem.delay_loop import DelayLoop
+from hifoopy.problem.dense_loop import DenseLoop
+from hifoopy.problem.uncertain.family import Family
+from hifoopy.structures.structure import Controller
+from hifoopy.systems.generalised import GeneralisedPlant
+from hifoopy.systems.uncertain.plant import UncertainPlant
+from hifoopy.systems.uncertain.ranges import Values
+
+_CHECKED = 3  # of the highest summits of an estimate, since it may have their order wrong
+_NEAR_TOP = 0.05  # a summit this far below the highest cannot overtake it
+_MISLED = 1e-3  # an estimate that is this far off may have its summit in the wrong place
+_QUICK_CREEP, _EXACT_CREEP = 12, 10  # evaluations for each uncertain value
+
+
+class UncertainLoop(ClosedLoop):
+    """Each answer is that of the exact loop at the worst point found.
+
+    Attributes
+    ----------
+    leads : list of dict
+        Points that are worth a look, whatever the goal.
+    """
+
+    subject = "a plant with uncertain values"
+    how = "searched over the ranges"
+    caveat = "a worse point may have been missed"
+    exact: ClassVar[type[ClosedLoop]] = DenseLoop
+
+    def __init__(self, plant: UncertainPlant, controller: Controller) -> None:
+        super().__init__(plant, controller)
+        self.family = Family(plant, controller)
+        self.ranges, self.leads = self.family.ranges, [self.family.ranges.nominal]
+        self._density = 1
+        self._landscapes: dict[Any, Landscape] = {}
+        self._stabilities: dict[tuple[float, ...], Stability] = {}
+        self._readings: dict[Term, dict[tuple[float, ...], Reading]] = {}
+        self._explored: set[Any] = set()
+
+    @classmethod
+    def serves(cls, plant: GeneralisedPlant, goals: Sequence[Goal]) -> bool:
+        return isinstance(plant, UncertainPlant) and plant.delayed == (cls.exact is DelayLoop)
+
+    @classmethod
+    def answers(cls, goal: Goal) -> bool:
+        return cls.exact.answers(goal)
+
+    def stability(self) -> Stability:
+        if "stability" not in self._explored:
+            self._explored.add("stability")
+            ringing = self._explore("ringing", self.family.ringing)
+            self.leads += map(self.ranges.values, ringing.highest(_CHECKED))
+            self._maximise("abscissa", self.family.abscissa, lambda values: self._stability_at(values).spectral)
+        worst = max(self._stabilities.values(), key=lambda each: (not each.stable, each.spectral))
+        if worst.where not in self.leads:
+            self.leads.append(dict(worst.where or {}))
+        return worst
+
+    def read(self, term: Term, hint: Reading) -> Reading:
+        if term.goal.asks is None and not self.controller.structure.uncertain:
+            return super().read(term, hint)
+        if term.goal.asks == "spectral":
+            worst = self.stability()
+            return Reading(worst.spectral, doubt=worst.doubt, where=worst.where)
+        if term not in self._explored:
+            self._explored.add(term)
+            self._maximise(term, partial(self.family.cost, term), lambda values: self._reading_at(term, values).cost)
+        return max(self._readings[term].values(), key=lambda each: each.cost)
+
+    def worst_points(self, term: Term | None) -> list[tuple[float, Values]]:
+        """The points at which the cost of `term`, or the spectral value, was computed in full, from the worst down."""
+        if term is None or term.goal.asks == "spectral":
+            found = [(each.spectral, each.where) for each in self._stabilities.values()]
+        else:
+            found = [(each.cost, each.where) for each in self._readings.get(term, {}).values()]
+        return sorted(((cost, dict(where or {})) for cost, where in found), key=lambda pair: -pair[0])
+
+    def margins(self) -> tuple[tuple[Margins, ...], bool]:
+        """The worst of each figure that a search over the ranges finds. They may come from different points."""
+        if not self.stability().stable:
+            return (Margins(),) * self.plant.ncon, True
+        estimates: dict[tuple[float, ...], tuple[Margins, ...]] = {}
+
+        def badness(control: int, figure: Callable[[Margins], float], point: Array) -> float:
+            if (key := tuple(point.tolist())) not in estimates:
+                values = self.ranges.values(point)
+                model = DenseLoop(self.family.model(self.plant, values), self.controller.scheduled(values))
+                estimates[key] = model.margins()[0]
+            return figure(estimates[key][control])
+
+        points = {}
+        for control in range(self.plant.ncon):
+            for figure in _BADNESS:
+                landscape = Landscape(partial(badness, control, figure), self.family.size)
+                landscape.explore(map(self.ranges.point, self.leads), climbs=1)
+                points[tuple(landscape.top.tolist())] = self.ranges.values(landscape.top)
+        cases, resolved = zip(*(self.family.loop(values).margins() for values in points.values()), strict=True)
+        return tuple(map(worst_margins, zip(*cases, strict=True))), all(resolved)
+
+    def system(self, term: Term, dt: float) -> Any:
+        """The nominal loop."""
+        nominal = self.ranges.nominal
+        return self.family.loop(nominal).system(self.family.term(term, nominal), dt)
+
+    def _explore(self, key: Any, estimate: Callable[[Array], float]) -> Landscape:
+        landscape = self._landscapes.setdefault((key, self.family.pade_order), Landscape(estimate, self.family.size))
+        landscape.explore(map(self.ranges.point, self.leads), self._density, climbs=3 + self._density)
+        landscape.creep(landscape.top, _QUICK_CREEP * self._density * self.family.size)
+        return landscape
+
+    def _maximise(self, key: Any, estimate: Callable[[Array], float], exact: Callable[[Values], float]) -> None:
+        """Call `exact` wherever it may be highest. It keeps its own record."""
+        origin = float(self.plant.discrete) if key == "abscissa" else 0.0
+        truth = Landscape(lambda point: exact(self.ranges.values(point)) - origin, self.family.size)
+        while True:
+            landscape = self._explore(key, estimate)
+            summits = landscape.highest(_CHECKED)
+            heights = [landscape(point) - origin for point in summits]
+            near = [i for i, height in enumerate(heights) if not height < heights[0] - _NEAR_TOP * abs(heights[0])]
+            if all(math.isclose(truth(summits[i]), heights[i], rel_tol=_MISLED) for i in near[::-1]):
+                return
+            if not self.family.sharpen():
+                break
+        for values in self.leads:
+            truth(self.ranges.point(values))
+        for corner in landscape.highest(2 * _CHECKED):
+            truth(corner)
+        truth.creep(truth.top, _EXACT_CREEP * self._density * self.family.size)
+
+    def _stability_at(self, values: Values) -> Stability:
+        if (key := tuple(values.values())) not in self._stabilities:
+            self._stabilities[key] = self.family.loop(values).stability()._replace(where=values)
+        return self._stabilities[key]
+
+    def _reading_at(self, term: Term, values: Values) -> Reading:
+        own, key = self._readings.setdefault(term, {}), tuple(values.values())
+        if key not in own:
+            if term.goal.needs_stability and not self._stability_at(values).stable:
+                own[key], self.revised = Reading(math.inf, where=values), True
+            else:
+                reading = self.family.loop(values).read(self.family.term(term, values), Reading(math.inf))
+                own[key] = reading._replace(where=values)
+        return own[key]
+
+
+class UncertainDelayLoop(UncertainLoop):
+    """The same with delays, which may be uncertain themselves."""
+
+    subject, exact = DelayLoop.subject, DelayLoop
+
+
+# Each figure of the margins, signed so that larger is worse.
+_BADNESS: tuple[Callable[[Margins], float], ...] = (
+    lambda margins: -margins.gain_up_db,
+    lambda margins: margins.gain_down_db,
+    lambda margins: -abs(margins.phase_deg),
+    lambda margins: -margins.delay,
+    lambda margins: -margins.disk,
+    lambda margins: margins.sensitivity,
+)
