@@ -11,11 +11,13 @@ import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.checked.rounded import ROUNDOFF, Rounded, exact_multiple, exact_product, exact_sum
+from hifoopy.measures.checked.verdict import DOUBTFUL
 
-_ACCURATE = 1e-10  # a gain whose error is below this share of the largest is not refined
+_ACCURATE = 1e-8  # a gain whose error is below this share of the largest is not refined
 _MOST_REFINEMENTS = 12  # enough for a plain solve that gets one digit right
 _MOST_ENTRIES = 2**20  # of the inverses that are held at once
-_MOST_EXACT_TERMS = 1e8  # in one step of refinement, which then takes a few seconds
+# Products in one step of refinement. The first number takes a blink, and the second, spent to avoid doubt, seconds.
+_CHEAP, _AFFORDABLE = 3e6, 1e8
 
 
 class Gains(NamedTuple):
@@ -70,8 +72,11 @@ class DirectResponse:
         needed = errors > _ACCURATE * top
         if not self.frobenius:
             needed &= gains + 100 * errors > 0.5 * top
-        if needed.any() and 2 * matrix.size * driven.shape[2] * needed.sum() <= _MOST_EXACT_TERMS:
-            enough = np.maximum(1e-3 * sensitivity[needed], 0.1 * _ACCURATE * top)
+        work = 2 * matrix.size * driven.shape[2]
+        if work * needed.sum() > _CHEAP:
+            needed &= errors > 0.1 * DOUBTFUL * top
+        if 0 < work * needed.sum() <= _AFFORDABLE:
+            enough = np.maximum(1e-3 * sensitivity[needed], 1e-3 * _ACCURATE * top)
             refined, unsettled[needed] = self._refined(
                 points[needed], inverses[needed], driven[needed], seen[needed], enough
             )

@@ -14,7 +14,8 @@ from hifoopy.measures.gramians import system_gramians
 _NAME = "H2 norm"
 _VOUCHED = 1e-8  # the integral is no more accurate than this, so it could add nothing
 _NODES = 6  # of each Gauss rule, which then errs by 1e-9 on a panel half as wide as its distance to the poles
-_INTEGRAL_WORK = 3e9  # a frequency takes n³ of this work; the whole of it takes a few seconds
+# A frequency takes n³ of work. The first number takes a blink, and the second, spent to avoid doubt, seconds.
+_CHEAP, _AFFORDABLE = 3e7, 3e9
 
 
 def checked_h2(system: Rounded, n: int, discrete: bool) -> Checked:
@@ -29,7 +30,9 @@ def checked_h2(system: Rounded, n: int, discrete: bool) -> Checked:
         try:
             direct = DirectResponse(system, n, discrete, frobenius=True)
             first, first_error = _by_gramians(direct.system, n, discrete)
-            second, error = (first, first_error) if first_error <= _VOUCHED else _by_integral(direct)
+            if first_error <= _VOUCHED:
+                return Checked(first, first_error)
+            second, error = _by_integral(direct, _CHEAP if first_error <= 0.1 * DOUBTFUL else _AFFORDABLE)
         except np.linalg.LinAlgError:
             return failed(_NAME)
     if not min(error, first_error) < math.inf:
@@ -71,12 +74,12 @@ def _by_gramians(system: Rounded, n: int, discrete: bool) -> tuple[float, float]
     return math.sqrt(square), float(0.5 * error / square) if error else 0.0
 
 
-def _by_integral(direct: DirectResponse) -> tuple[float, float]:
-    """The norm by Gauss rules on the squared response, and its relative error; inf if that would take too long."""
+def _by_integral(direct: DirectResponse, work: float) -> tuple[float, float]:
+    """The norm by Gauss rules on the squared response, and its relative error; inf if that needs more than `work`."""
     n, discrete = direct.n, direct.discrete
     poles = graded_poles(direct.system.matrix[:n, :n], discrete)
     edges = resolving_grid(poles, discrete, 0.0, math.pi if discrete else 1e3 * abs(poles).max())
-    if _NODES * len(edges) * n**3 > _INTEGRAL_WORK:
+    if _NODES * len(edges) * n**3 > work:
         return 0.0, math.inf
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     halves = 0.5 * np.diff(edges)[:, None]

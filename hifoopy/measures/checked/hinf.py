@@ -19,7 +19,8 @@ from hifoopy.measures.level_set import frequencies_above
 _STIFF = 1e7  # with a wider spread of speeds, the level-set test cannot see what happens at the slow end
 _HIGHEST, _MOST_HIGHEST = 0.99, 8  # the peaks that are reported: their share of the norm, and their number
 _PEAK_TOL = 1e-10
-_SWEEP_WORK, _LEAST_SWEEP = 1e8, 40  # a frequency takes n³ of this work, so a large loop gets a thinner sweep
+_SWEEP_WORK, _LEAST_SWEEP = 3e7, 24  # a frequency takes n³ of this work, so a large loop gets a thinner sweep
+_MOST_ZOOMS = 3  # peaks of a thinned sweep, on which every one might be the highest
 _MOST_ROUNDS = 30  # of zooming in on a peak, each of which at least halves its bracket
 _MOST_LEVELS = 5
 
@@ -59,12 +60,18 @@ def _highest(frequencies: Array, values: Array) -> Array:
     return np.unique(frequencies[values >= _HIGHEST * values[0]][:_MOST_HIGHEST])
 
 
+def _thinned(omegas: Array, n: int) -> Array:
+    """As many as a loop of `n` states can afford, evenly picked from the lowest on."""
+    most = max(int(_SWEEP_WORK / max(n, 1) ** 3), _LEAST_SWEEP)
+    return omegas if len(omegas) <= most else np.sort(omegas)[:: math.ceil(len(omegas) / most)]
+
+
 def _confirmed(direct: DirectResponse, response: Response, climbed: float, highest: Array) -> Checked | None:
     """The climbed value, if direct solves bear it out at its peaks and wherever it is most likely to be wrong."""
     speeds = response.speeds
     if response.suspects is None or climbed == math.inf or (len(speeds) and speeds.max() > _STIFF * speeds.min()):
         return None
-    others = np.concatenate([[response.band[0]], np.sort(speeds)[:1], response.suspects])
+    others = np.concatenate([[response.band[0]], np.sort(speeds)[:1], _thinned(response.suspects, direct.n)])
     found = direct(np.concatenate([highest, within(others, response.band)]), climbed)
     value = float(found.gains[: len(highest)].max())
     error = max(abs(value - climbed), float((found.gains + found.errors).max()) - value)
@@ -81,7 +88,8 @@ def _searched(direct: DirectResponse, response: Response, climbed: float, hints:
         level, tested = sweep.top, True
         for mirrored in (False, True):
             try:
-                sweep.look(frequencies_above(direct.system.matrix, n, discrete, level * (1 + LEVEL_GAP), mirrored))
+                suspects = frequencies_above(direct.system.matrix, n, discrete, level * (1 + LEVEL_GAP), mirrored)
+                sweep.look(_thinned(within(suspects, response.band), n))
             except np.linalg.LinAlgError:
                 tested = False
         if sweep.top <= level * (1 + LEVEL_GAP):
@@ -113,9 +121,8 @@ class _Sweep:
             poles = graded_poles(direct.system.matrix[:n, :n], discrete)
             # A thousand times past the last pole, the gain is that at infinity to six digits.
             inner = resolving_grid(poles, discrete, low, min(high, max(1e3 * abs(poles).max(), low, 4 * discrete)))
-            most = max(int(_SWEEP_WORK / n**3), _LEAST_SWEEP)
-            self.complete = len(inner) <= most
-            grid.append(inner[:: math.ceil(len(inner) / most)])
+            grid.append(_thinned(inner, n))
+            self.complete = len(grid[-1]) == len(inner)
             # The gain may rise from an end of the band to a peak just inside.
             for end, inwards in ((low, 1.0), (high, -1.0))[: 1 + (high < math.inf)]:
                 grid.append(end + inwards * pole_distance(poles, discrete, end) * np.array([1e-4, 2e-2]))
@@ -125,7 +132,8 @@ class _Sweep:
         """Add these frequencies, and zoom in on each peak that could be the highest."""
         self._add(omegas)
         for _ in range(_MOST_ROUNDS):
-            inside = [i for i in self.peaks() if 0 < i < len(self.omegas) - 1 and self.omegas[i + 1] < math.inf]
+            peaks = self.peaks()[: None if self.complete else _MOST_ZOOMS]
+            inside = [i for i in peaks if 0 < i < len(self.omegas) - 1 and self.omegas[i + 1] < math.inf]
             if not self._add(np.array([omega for i in inside for omega in self._nearer(i)])):
                 break
 
