@@ -138,24 +138,34 @@ def solve(lu: ComplexArray, x: ComplexArray) -> None:
         if lu[n + 1, k].real:
             x[k], x[k + 1] = x[k + 1], x[k]
         x[k + 1] -= lu[n, k] * x[k]
-    for k in range(n - 1, -1, -1):
-        row, known = lu[k, k + 1 :], x[k + 1 :]
-        real = imag = 0.0
-        for j in range(len(row)):
-            real += row[j].real * known[j].real - row[j].imag * known[j].imag
-            imag += row[j].real * known[j].imag + row[j].imag * known[j].real
-        x[k] = (x[k] - complex(real, imag)) * lu[k, k]
+    # Two rows at a time keep the processor busy, where one sum would wait for each of its additions.
+    for k in range(n - 1, 0, -2):
+        upper, lower, known = lu[k - 1, k + 1 :], lu[k, k + 1 :], x[k + 1 :]
+        first, second = x[k - 1], x[k]
+        for j in range(len(upper)):
+            first -= upper[j] * known[j]
+            second -= lower[j] * known[j]
+        x[k] = second * lu[k, k]
+        x[k - 1] = (first - lu[k - 1, k] * x[k]) * lu[k - 1, k - 1]
+    if n % 2:
+        first = x[0]
+        for j in range(1, n):
+            first -= lu[0, j] * x[j]
+        x[0] = first * lu[0, 0]
 
 
 @in_place
 def solve_transposed(lu: ComplexArray, x: ComplexArray) -> None:
     """Overwrite the first n entries of `x` with (sI − H)⁻ᵀ times them, without conjugating."""
     n = lu.shape[1]
-    for k in range(n):
-        entry = x[k] = x[k] * lu[k, k]
-        row, rest = lu[k, k + 1 :], x[k + 1 :]
-        for j in range(len(row)):
-            rest[j] -= entry * row[j]
+    for k in range(0, n - 1, 2):
+        first = x[k] = x[k] * lu[k, k]
+        second = x[k + 1] = (x[k + 1] - first * lu[k, k + 1]) * lu[k + 1, k + 1]
+        upper, lower, rest = lu[k, k + 2 :], lu[k + 1, k + 2 :], x[k + 2 :]
+        for j in range(len(upper)):
+            rest[j] -= first * upper[j] + second * lower[j]
+    if n % 2:
+        x[n - 1] *= lu[n - 1, n - 1]
     for k in range(n - 2, -1, -1):
         x[k] -= lu[n, k] * x[k + 1]
         if lu[n + 1, k].real:
@@ -165,11 +175,16 @@ def solve_transposed(lu: ComplexArray, x: ComplexArray) -> None:
 @in_place
 def mixed_dot(row: Array, x: ComplexArray) -> complex:
     """A real row times a complex vector."""
-    real = imag = 0.0
-    for j in range(len(row)):
+    real = imag = odd_real = odd_imag = 0.0  # two sums of each, which need not wait for one another
+    for k in range(len(row) // 2):
+        real += row[2 * k] * x[2 * k].real
+        imag += row[2 * k] * x[2 * k].imag
+        odd_real += row[2 * k + 1] * x[2 * k + 1].real
+        odd_imag += row[2 * k + 1] * x[2 * k + 1].imag
+    for j in range(len(row) - len(row) % 2, len(row)):
         real += row[j] * x[j].real
         imag += row[j] * x[j].imag
-    return complex(real, imag)
+    return complex(real + odd_real, imag + odd_imag)
 
 
 @inner

@@ -20,6 +20,7 @@ _TRACKING_TOL, _EXACT_TOL = 1e-9, 1e-13
 LEVEL_GAP = 1e-7  # the level-set test proves that no gain is this much above the value
 _MOST_REMEMBERED = 6
 _SWEEP_POINTS = 60
+_WIDE, _NEAR_END_GAIN = 1e4, 0.99  # short of these, the level-set test keeps at least half of its digits
 
 
 class Peaks(NamedTuple):
@@ -62,10 +63,10 @@ class Response:
         return Peaks(Pieces(values, gradients.transpose(0, 2, 1) if self._flipped else gradients), frequencies, margin)
 
     def exact(self, known: Array = NO_FREQUENCIES, sweep: bool = False) -> Peaks:
-        """The peaks, with the highest proved by a level-set test. `sweep` adds a dense sweep as a second check."""
-        if sweep and self.n:
-            known = np.concatenate([known, self.sweep(_SWEEP_POINTS)])
+        """The peaks, with the highest proved by a level-set test. `sweep` adds a sweep where that test is weak."""
         peaks = self.climb(known, _EXACT_TOL)
+        if sweep and self.n and len(peaks.frequencies) and self._is_hard_to_prove(peaks):
+            peaks = self.climb(np.concatenate([peaks.frequencies, self.sweep(_SWEEP_POINTS)]), _EXACT_TOL)
         for _ in range(30):
             value = peaks.pieces.value
             if not self.n or value == math.inf:
@@ -86,6 +87,12 @@ class Response:
             if not again.pieces.value > value * (1 + 0.5 * LEVEL_GAP):
                 break
         return peaks
+
+    def _is_hard_to_prove(self, peaks: Peaks) -> bool:
+        """The Hamiltonian matrix blows up as the level nears the gain at the end of the axis, and blurs slow poles."""
+        at_end = peaks.frequencies >= (math.pi if self.discrete else math.inf)
+        speeds, values = self.speeds, peaks.pieces.values
+        return bool(speeds.max() > _WIDE * speeds.min() or (values[at_end] > _NEAR_END_GAIN * values[0]).any())
 
     def slow_poles(self, most: int) -> Pieces:
         """The least stable poles, as `spectral_pieces` gives them, at a fraction of the cost."""

@@ -101,10 +101,14 @@ def _excite(ports: Array, vector: ComplexArray, n: int, dynamic: bool) -> None:
     """Fill the first `n` entries of `vector` with the rows of `ports`, weighted by its other entries."""
     for j in range(n):
         vector[j] = 0.0
-    for i in range(len(vector) - n if dynamic else 0):
-        weight = vector[n + i]
+    count = len(vector) - n if dynamic else 0
+    for i in range(0, count, 2):
+        first, second = vector[n + i], vector[n + i + 1] if i + 1 < count else 0j
+        upper, lower = ports[i], ports[min(i + 1, count - 1)]
         for j in range(n):
-            vector[j] += complex(weight.real * ports[i, j], weight.imag * ports[i, j])
+            vector[j] += complex(
+                first.real * upper[j] + second.real * lower[j], first.imag * upper[j] + second.imag * lower[j]
+            )
 
 
 @in_place

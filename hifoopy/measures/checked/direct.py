@@ -35,10 +35,13 @@ class Gains(NamedTuple):
 
 
 class DirectResponse:
-    """The response of `system` = [[A, B], [C, D]], in the spectral norm or else the Frobenius norm."""
+    """The response of `system` = [[A, B], [C, D]], in the spectral norm or else the Frobenius norm.
+
+    The solves are more often accurate if `system` has been `tidied`.
+    """
 
     def __init__(self, system: Rounded, n: int, discrete: bool, frobenius: bool = False) -> None:
-        self.system, self.n, self.discrete, self.frobenius = system.tidied(n, discrete), n, discrete, frobenius
+        self.system, self.n, self.discrete, self.frobenius = system, n, discrete, frobenius
 
     def __call__(self, omegas: Array, top: float = 0.0) -> Gains:
         """The gains at `omegas`. Errors that are negligible beside `top` or the largest of them are left alone."""

@@ -28,7 +28,7 @@ def checked_h2(system: Rounded, n: int, discrete: bool) -> Checked:
         system = _without_feedthrough(system, n)
     with np.errstate(all="ignore"):
         try:
-            direct = DirectResponse(system, n, discrete, frobenius=True)
+            direct = DirectResponse(system.tidied(n, discrete), n, discrete, frobenius=True)
             first, first_error = _by_gramians(direct.system, n, discrete)
             if first_error <= _VOUCHED:
                 return Checked(first, first_error)

@@ -46,11 +46,11 @@ def checked_hinf(
         try:
             response = Response(matrix, n, np.zeros((len(matrix), 0)), np.zeros((0, matrix.shape[1])), discrete, band)
             (values, _), frequencies, _ = response.exact(known, sweep=True)
-            direct, climbed = DirectResponse(system, n, discrete), float(values[0])
-            highest = _highest(frequencies, values) if climbed < math.inf else NO_FREQUENCIES
-            return _confirmed(direct, response, climbed, highest) or _searched(
-                direct, response, climbed, np.concatenate([frequencies, known]), name
-            )
+            climbed = float(values[0])
+            if confirmed := _confirmed(DirectResponse(system, n, discrete), response, values, frequencies):
+                return confirmed
+            direct = DirectResponse(system.tidied(n, discrete), n, discrete)
+            return _searched(direct, response, climbed, np.concatenate([frequencies, known]), name)
         except np.linalg.LinAlgError:
             return failed(name)
 
@@ -66,11 +66,12 @@ def _thinned(omegas: Array, n: int) -> Array:
     return omegas if len(omegas) <= most else np.sort(omegas)[:: math.ceil(len(omegas) / most)]
 
 
-def _confirmed(direct: DirectResponse, response: Response, climbed: float, highest: Array) -> Checked | None:
+def _confirmed(direct: DirectResponse, response: Response, values: Array, frequencies: Array) -> Checked | None:
     """The climbed value, if direct solves bear it out at its peaks and wherever it is most likely to be wrong."""
-    speeds = response.speeds
+    speeds, climbed = response.speeds, float(values[0])
     if response.suspects is None or climbed == math.inf or (len(speeds) and speeds.max() > _STIFF * speeds.min()):
         return None
+    highest = _highest(frequencies, values)
     others = np.concatenate([[response.band[0]], np.sort(speeds)[:1], _thinned(response.suspects, direct.n)])
     found = direct(np.concatenate([highest, within(others, response.band)]), climbed)
     value = float(found.gains[: len(highest)].max())
