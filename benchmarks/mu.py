@@ -56,7 +56,7 @@ def main() -> None:
     parser.add_argument("--target", type=float, help="stop at this value")
     parser.add_argument("--dkpy", action="store_true")
     arguments, plant = parser.parse_args(), column()
-    shared = {"objective": hf.Mu(blocks=SIZES), "nmeas": 2, "ncon": 2, "workers": 1}
+    shared: dict[str, Any] = {"objective": hf.Mu(blocks=SIZES), "nmeas": 2, "ncon": 2, "workers": 1}
     hf.design(plant, starts=1, **shared)  # loads the kernels
     print(f"{'design':<18}{'order':>6}{'reported':>10}{'ab13md':>10}{'CPU s':>8}{'evaluations':>13}")
     for seed in arguments.seeds:

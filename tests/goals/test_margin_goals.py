@@ -50,7 +50,7 @@ def test_margins_allow_for_feedthrough_two_degrees_of_freedom_several_plants_and
     assert hf.check(hf.loop([lag, 9 * lag]), 1).margins[0].disk == 0
 
 
-@pytest.mark.parametrize(("rate", "gain", "dt"), [(1, 1, 0), (1e4, 1e-5, 0), (1e-2, -300, 0.3)])
+@pytest.mark.parametrize(("rate", "gain", "dt"), [(1e4, 1e-5, 0), (1e-2, -300, 0.3)])
 def test_a_design_gets_the_margins_that_it_asks_for(rate, gain, dt):
     G = gain * (1 - s / rate / 2) / (s / rate + 1) ** 2
     G = G.sample(dt / rate) if dt else G

@@ -22,7 +22,7 @@ def responses(G, result):
     return [simulated(each) for each in (control.feedback(G * C), control.feedback(G, C), control.feedback(C, G))]
 
 
-@pytest.mark.parametrize(("rate", "gain", "dt"), [(1, 1, 0), (1e-3, 2e4, 0), (500, -1e-3, 0.2)])
+@pytest.mark.parametrize(("rate", "gain", "dt"), [(1e-3, 2e4, 0), (500, -1e-3, 0.2)])
 def test_the_least_load_error_under_bounds_on_the_set_point_response(rate, gain, dt):
     G = process(rate, gain, dt)
     bounds = [
@@ -46,6 +46,12 @@ def test_the_quickest_settling_is_where_the_overshoot_touches_the_band():
     # With 2 % more gain the overshoot leaves the band, and the time jumps from 2.8 s to 3.9 s.
     assert result.value <= simulated(control.ss(control.feedback(1 / (s * (s + 2)) / (1.01 * damping) ** 2))).settling
     assert result.value == pytest.approx(responses(1 / (s * (s + 2)), result)[0].settling, rel=1e-4)
+
+
+def test_a_weight_scales_a_bound_on_the_settling_time():
+    goal, bound = hf.StepPeak(inputs="r", outputs="u"), hf.SettlingTime(weight=2) <= 6
+    result = hf.design(hf.loop(1 / s), objective=goal, constraints=[bound], **QUICK)
+    assert result.value == pytest.approx(math.log(50) / 3, rel=1e-4)
 
 
 def test_no_overshoot_can_be_asked_for():

@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def swept_margins(sweep: Sweep, period: float = 0.0) -> tuple[tuple[Margins, ...
     """
     diagonal = sweep._replace(respond=lambda omegas: sweep.respond(omegas).diagonal(0, 1, 2)[:, :, None])
     responses, complete = resolved(diagonal)
-    loops = (responses.mapped(lambda stack, i=i: stack[:, i, 0]) for i in range(responses.values.shape[1]))
+    loops = (responses.mapped(itemgetter(np.s_[:, i, 0])) for i in range(responses.values.shape[1]))
     return tuple(_margins(loop, period or 1.0) for loop in loops), complete
 
 

@@ -35,7 +35,7 @@ def state_space_response(system: Array, n: int, discrete: bool) -> Respond:
         finite = np.flatnonzero(omegas < math.inf)
         for start in range(0, len(finite) if n else 0, batch):
             some = finite[start : start + batch]
-            points = np.exp(1j * omegas[some]) if discrete else 1j * omegas[some]
+            points = np.asarray(np.exp(1j * omegas[some]) if discrete else 1j * omegas[some], complex)
             values[some] += C @ (_solved if direct else _substituted)(A, B, points)
         return values
 

@@ -16,6 +16,7 @@ _MOST_POINTS = 100_000
 _MOST_ROUNDS = 40  # each at least halves an interval
 _TIGHTEN = 1 / 16  # of the gap in which a peak is predicted; much less, and the new bracket would often miss it
 _ROUNDING = 1e-14  # frequencies this close are one
+_ZERO = 1e-14  # a smaller value has no sign; to follow the crossings of rounding errors would never end
 
 Respond = Callable[[Array], ComplexArray]
 
@@ -78,7 +79,7 @@ class Samples:
                 omega
                 for i in peaks.tolist()
                 if 0 < i < len(omegas) - 1
-                for omega in _towards_peak(*omegas[i - 1 : i + 2].tolist(), *values[i - 1 : i + 2].tolist(), tol * top)
+                for omega in _towards_peak(omegas[i - 1 : i + 2], values[i - 1 : i + 2], tol * top)
             ]
             if not (wanted and self.add(np.array(wanted))):
                 return peaks
@@ -94,7 +95,7 @@ class Samples:
             sizes, signs = abs(values), np.sign(values)
             lesser, greater = np.minimum(sizes[:-2], sizes[2:]), np.maximum(sizes[:-2], sizes[2:])
             dips = (signs[:-2] == signs[1:-1]) & (signs[2:] == signs[1:-1]) & (sizes[1:-1] <= lesser)
-            dips = np.flatnonzero(dips & (2 * sizes[1:-1] < greater) & (greater > _ROUNDING))
+            dips = np.flatnonzero(dips & (2 * sizes[1:-1] < greater) & (sizes[1:-1] > _ZERO))
             around = [found, found - _TIGHTEN * gaps, found + _TIGHTEN * gaps, 0.5 * (low + high)]
             wide = np.tile(high - low > 1e-10 * high, len(around))
             halves = [0.5 * (omegas[dips + side] + omegas[dips + side + 1]) for side in (0, 1)]
@@ -107,12 +108,13 @@ class Samples:
         return self._function(omegas) if self._between else np.interp(omegas, self.frequencies, self.values)
 
     def _crossings(self) -> tuple[Array, Array, Array]:
-        """Where a chord crosses zero, and the ends of that chord."""
-        kept = (self.values != 0) & (self.frequencies < math.inf)
-        omegas, values = self.frequencies[kept], self.values[kept]
-        i = np.flatnonzero((values[:-1] > 0) != (values[1:] > 0))
-        low, high = omegas[i], omegas[i + 1]
-        return low + (high - low) * values[i] / (values[i] - values[i + 1]), low, high
+        """Where a chord crosses zero, and the ends of that chord. A sample that is zero to rounding is all three."""
+        omegas, values = self.frequencies, self.values
+        clear = np.flatnonzero((abs(values) > _ZERO) & (omegas < math.inf))
+        changes = np.flatnonzero(np.diff(values[clear] > 0))
+        i, j = clear[changes], clear[changes + 1]
+        low, high = (np.where(j > i + 1, omegas[(i + j) // 2], omegas[end]) for end in (i, j))
+        return low + (high - low) * values[i] / (values[i] - values[j]), low, high
 
     def _peaks(self, tol: float, share: float) -> NDArray[np.intp]:
         """The local maxima. Ripples as small as `tol` make none, so a flat stretch has one at most."""
@@ -160,10 +162,9 @@ def _middles(omegas: Array, intervals: NDArray[np.intp]) -> Array:
     return np.where(low > 0, np.sqrt(low * high), high / 4)
 
 
-def _towards_peak(
-    low: float, middle: float, high: float, before: float, value: float, after: float, enough: float
-) -> list[float]:
+def _towards_peak(omegas: Array, values: Array, enough: float) -> list[float]:
     """Where to look next for the peak that three samples bracket; nowhere if that could not gain `enough`."""
+    (low, middle, high), (before, value, after) = omegas.tolist(), values.tolist()
     if high == math.inf:
         return [4 * middle] if value - after > enough else []
     left, right = middle - low, high - middle

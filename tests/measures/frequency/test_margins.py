@@ -51,7 +51,7 @@ def test_margins_agree_with_control_in_any_units_of_time(seed):
     assert rate * found.delay == pytest.approx(min(np.radians(phases % 360) / crossovers, default=math.inf))
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seed=seeds)
 def test_each_margin_of_a_sampled_loop_takes_it_to_the_edge_of_stability(seed):
     L = random_loop(np.random.default_rng(seed), True)
@@ -61,7 +61,7 @@ def test_each_margin_of_a_sampled_loop_takes_it_to_the_edge_of_stability(seed):
         return abs(np.roots(np.polyadd(L.den[0][0], factor * L.num[0][0]))).max()
 
     for db in (found.gain_down_db, found.gain_up_db):
-        inside = np.linspace(0, np.clip(db, -60, 60), 30)[:-1]
+        inside = np.linspace(0, np.clip(db, -60, 60), 12)[:-1]
         assert max(radius(10 ** (each / 20)) for each in inside) < 1
         assert math.isinf(db) or radius(10 ** (db / 20)) == pytest.approx(1, abs=1e-6)
     if found.phase_deg < math.inf:

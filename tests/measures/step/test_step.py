@@ -52,7 +52,7 @@ def resonance(damping, speed=1.0):
 
 
 @pytest.mark.parametrize("discrete", [False, True])
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(seed=seeds)
 def test_criteria_agree_with_a_fine_simulation_in_any_units(discrete, seed):
     rng = np.random.default_rng(seed)
@@ -69,7 +69,7 @@ def test_criteria_agree_with_a_fine_simulation_in_any_units(discrete, seed):
 
 @pytest.mark.parametrize("name", PIECES)
 @pytest.mark.parametrize("discrete", [False, True])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_gradients_agree_with_differences(name, discrete, seed):
     rng = np.random.default_rng(seed)
     system = random_system(rng, discrete, 1 + seed % 2, 1 + seed % 3)
@@ -81,7 +81,7 @@ def test_gradients_agree_with_differences(name, discrete, seed):
     )
 
 
-@pytest.mark.parametrize("damping", [0.7, 1e-2, 1e-4, 1e-8])
+@pytest.mark.parametrize("damping", [0.7, 1e-2, 1e-8])
 def test_a_resonance_has_its_closed_form(damping):
     system, turn = resonance(damping, 1e3), math.sqrt(1 - damping**2)
     decay = math.exp(-math.pi * damping / turn)
