@@ -8,12 +8,31 @@ import numpy as np
 from hifoopy._arrays import Array
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import assess
+from hifoopy.problem.specification import Requirement
 from hifoopy.results.record import Record, controller_of, specification_of
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import Controller
 
 # The shares by which rounding may worsen the value, and overstep a bound that the design meets exactly.
 _VALUE_SLACK, _BOUND_SLACK = 1e-2, 1e-3
+# Beyond this, the lower bound, the margins and a search for enough digits would keep a reader waiting for seconds.
+_MOST_STATES_FOR_EXTRAS = 250
+
+
+def is_small(result: Record) -> bool:
+    """Whether a report can afford more than a few full checks."""
+    return all(plant.nstates <= _MOST_STATES_FOR_EXTRAS for plant in specification_of(result).state_space)
+
+
+def bound_size(result: Record, requirement: Requirement) -> float:
+    """What a distance from the bound is set against. Zero has no size, so the decay rate of the loop stands in."""
+    return abs(requirement.limit) or getattr(requirement.goal, "size", 0.0) or abs(result.stability_margin) or 1.0
+
+
+def oversteps(result: Record, other: Assessment) -> list[float]:
+    """The share by which another controller misses each bound of `result`."""
+    requirements = specification_of(result).requirements
+    return [miss / bound_size(result, each) for each, miss in zip(requirements, other.violations, strict=True)]
 
 
 def open_loop(result: Record) -> Assessment | None:
@@ -34,8 +53,7 @@ def rounding_harm(result: Record, digits: int) -> str:
     if not rounded.stable:
         return "leaves the loop's stability in doubt" if "stability" in rounded.doubts else "makes the loop unstable"
     for requirement, violation in zip(specification.requirements, rounded.violations, strict=True):
-        # A bound of zero has no size of its own, so the decay rate of the loop stands in.
-        if violation > _BOUND_SLACK * (abs(requirement.limit) or result.stability_margin):
+        if violation > _BOUND_SLACK * bound_size(result, requirement):
             return f"violates {requirement} by {violation:.3g}"
     loss = result.value - rounded.value if specification.maximised else rounded.value - result.value
     if specification.objective and loss > _VALUE_SLACK * abs(result.value):

@@ -3,10 +3,13 @@
 import html
 import sys
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 Grid = list[list[str]]  # a header row, then rows that each start with a label
+Entries = Iterator[tuple[str, str | Grid]]
 
+DIGITS = 6
 _WIDTH = 100
 # Reports end up in logs and on consoles that know only a legacy code page.
 _SPELLED = str.maketrans({"≤": "<=", "≥": ">=", "−": "-", "×": "x", "ε": "epsilon", "∞": "inf", "‖": "|", "±": "+-"})
@@ -39,6 +42,11 @@ class Report:
         )
         title = f"<p><strong>{html.escape(self.title)}</strong></p>"
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}<table>{rows}</table></div>'
+
+
+def number(value: float, digits: int = DIGITS) -> str:
+    """A value as reports show it."""
+    return f"{value + 0.0:.{digits}g}"
 
 
 def grid_lines(grid: Grid) -> list[str]:

@@ -1,37 +1,26 @@
 """What a printed result says."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from hifoopy.goals.poles import stability_goal
 from hifoopy.problem.examination import checks_of
 from hifoopy.problem.status import DesignStatus
-from hifoopy.results.comparisons import open_loop, rounding_harm
-from hifoopy.results.page import Grid, Report
-from hifoopy.results.record import Measurement, Record, specification_of
-from hifoopy.systems.signals import controls, measurements
-from hifoopy.systems.standard_loop import degrees_of_freedom
+from hifoopy.results.comparisons import bound_size, is_small, open_loop
+from hifoopy.results.hardware import gain_entries, hazard_entries
+from hifoopy.results.page import DIGITS, Entries, Report, number
+from hifoopy.results.record import UNRESOLVED, Measurement, Record, specification_of
+from hifoopy.systems.signals import controls
 
-Entries = Iterator[tuple[str, str | Grid]]
-
-_DIGITS = 6
-_SIGNS = ("positive feedback", "negative feedback: e = r − y", "y stands for [r; y], and the gains carry the signs")
-_MOST_ROWS, _MOST_COLUMNS, _MOST_TERMS = 16, 8, 12
-# Beyond this, the lower bound and a search for enough digits would keep a reader waiting for seconds.
-_MOST_STATES_FOR_EXTRAS = 250
+_MOST_TERMS, _MOST_LOOPS = 12, 8
+_ACTIVE = 5e-3  # a search ends within this share of a bound that holds it back
 
 
 def report_on(result: Record) -> Report:
-    """The report. It takes two more full checks: of the open loop, and of the rounded gains."""
-    parts = (_objective, _stability, _constraints, _gains, _ending)
+    """The report. It checks a few more controllers in full: none at all, the rounded gains, and milder ones."""
+    parts = (_objective, _stability, _constraints, _margins, gain_entries, hazard_entries, _ending)
     return Report(_title(result), tuple(entry for part in parts for entry in part(result)))
-
-
-def number(value: float) -> str:
-    """A value as reports show it."""
-    return f"{value + 0.0:.{_DIGITS}g}"
 
 
 def objective_in_words(result: Record) -> str:
@@ -52,10 +41,6 @@ def _title(result: Record) -> str:
     return f"{kind} in {time}: {'success' if result.success else 'NOT ACCEPTABLE'}"
 
 
-def _is_small(result: Record) -> bool:
-    return all(plant.nstates <= _MOST_STATES_FOR_EXTRAS for plant in specification_of(result).state_space)
-
-
 def _objective(result: Record) -> Entries:
     specification = specification_of(result)
     own = result.measurements[: len(specification.objective)]
@@ -72,7 +57,7 @@ def _objective(result: Record) -> Entries:
         term.goal.asks == "hinf" and term.whole in specification.state_space for term in specification.objective
     ):
         return
-    if not (_is_small(result) or "lower_bound" in vars(result)):
+    if not (is_small(result) or "lower_bound" in vars(result)):
         yield "Lower bound", "not computed for a plant this large"
     elif not (bound := result.lower_bound):
         yield "Lower bound", "0 (no better one is known)"
@@ -93,7 +78,7 @@ def _peaks(measurement: Measurement) -> str:
 def _stability(result: Record) -> Entries:
     title = stability_goal(specification_of(result).discrete).title
     verdict = f"stable, with margin {number(result.stability_margin)}" if result.stable else "NOT STABLE"
-    yield "Stability", f"{verdict} ({title} {result._spectral + 0.0:.{_DIGITS + 3 * result.plants[0].discrete}g})"
+    yield "Stability", f"{verdict} ({title} {result._spectral + 0.0:.{DIGITS + 3 * result.plants[0].discrete}g})"
     if set(result.checks.values()) != {"exhaustive"}:
         caveats = {kind.caveat for kinds in checks_of(specification_of(result)).values() for kind in kinds}
         names = {
@@ -116,34 +101,36 @@ def _constraints(result: Record) -> Entries:
         bound = (
             f"{requirement.goal.describe_fully()} {'≥' if requirement.goal.maximised else '≤'} {requirement.limit:g}"
         )
-        yield "Constraint", f"{bound}{place}: {verdict}, at {number(worst)}"
+        active = not violation and -requirement.excess(worst) <= _ACTIVE * bound_size(result, requirement)
+        yield "Constraint", f"{bound}{place}: {verdict}, at {number(worst)}" + " (active)" * active
 
 
-def _gains(result: Record) -> Entries:
-    plant, order, structure = specification_of(result).plants[0], result.order, specification_of(result).structure
-    read = "e" if degrees_of_freedom(plant) == 1 else "y"
-    if result.gains is not None:
-        rows = zip(structure.labels, np.column_stack([*result.gains.values()]), strict=True)
-        grid = [["", *result.gains], *([label, *map(number, row)] for label, row in rows)]
-        legend = f"u = ({structure.formula}) {read}"
-        legend += ", where 1/s stands for dt/(z − 1)" * (plant.discrete and order > 0)
-    else:
-        states = [f"xk[{i}]" for i in range(order)]
-        change = "next " if plant.discrete else "d"
-        labels = [*(change + state for state in states), *controls(plant)]
-        lines = ([label, *map(number, row)] for label, row in zip(labels, result.K, strict=True))
-        grid = [["", *states, *measurements(plant)], *lines]
-        legend = f"K = [[Ak, Bk], [Ck, Dk]], from {read} to u" if order else f"u = K {read}"
-    if len(grid) - 1 > _MOST_ROWS or len(grid[0]) - 1 > _MOST_COLUMNS:
-        shape, largest = "×".join(map(str, result.K.shape)), number(abs(result.K).max())
-        yield "Gains", f"K is {shape}, with entries up to {largest} in size; see result.K, or save the result"
+def _margins(result: Record) -> Entries:
+    specification = specification_of(result)
+    plant = specification.plants[0]
+    if not result.stable:
         return
-    yield "Gains", f"{legend} ({_SIGNS[degrees_of_freedom(plant)]})"
-    yield "", grid
-    if result.success and (harm := rounding_harm(result, _DIGITS)):
-        tried = (8, 10, 12, 14) if _is_small(result) else ()
-        enough = next((f"{digits} digits" for digits in tried if not rounding_harm(result, digits)), "every digit")
-        yield "Warning", f"Rounding the gains to the digits shown {harm}. Keep {enough}: save or export the result."
+    try:
+        if not is_small(result) or plant.ncon > _MOST_LOOPS:
+            yield "Margins", "not computed for a plant this large; see result.margins"
+            return
+        margins, resolved = result._margins
+    except (ValueError, np.linalg.LinAlgError) as error:
+        yield "Margins", f"not computed: {error}"
+        return
+    time = "sample" if specification.dt is True else "s"
+    grid = [["", "gain (dB)", "phase (deg)", f"crossover (rad/{time})", f"delay ({time})", "disk", "peak S"]]
+    for name, each in zip(controls(plant), margins, strict=True):
+        ends = [f"{end:+.3g}" for end in (each.gain_down_db, each.gain_up_db) if math.isfinite(end)]
+        figures = each.phase_deg, each.crossover, each.delay, each.disk, each.sensitivity
+        grid.append([name, ", ".join(ends) or "inf", *("none" if math.isnan(x) else number(x, 3) for x in figures)])
+    notes = ["each loop with the others closed"] * (plant.ncon > 1)
+    notes += [f"the worst of {len(specification.plants)} plants"] * (len(specification.plants) > 1)
+    yield "Margins", grid
+    if notes:
+        yield "", f"({'; '.join(notes)})"
+    if not resolved:
+        yield "Warning", UNRESOLVED
 
 
 def _ending(result: Record) -> Entries:

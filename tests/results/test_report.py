@@ -54,7 +54,7 @@ def test_each_plant_is_listed():
 @pytest.mark.parametrize(
     ("A", "K", "constraints", "warning"),
     [
-        (1, -1.0000004, [], "makes the loop unstable. Keep 8 digits"),
+        (1.0000002, -1.0000004, [], "makes the loop unstable. Keep 8 digits"),
         (1, -1.0000123456, [], "worsens the spectral abscissa to -1e-05. Keep 8 digits"),
         (1, -1.0000123456, [hf.Abscissa() <= -1.2e-5], "violates spectral abscissa <= -1.2e-05"),
         (1, -2.0000123456, [hf.Abscissa() <= -1.0000123], None),
@@ -70,7 +70,9 @@ def test_a_pid_is_shown_and_rounded_by_its_named_gains(dt):
     g, w = (control.tf(*both) for both in [(1, [1, 2, 1]), ([0.5, 1], [1, 0.001])])
     g, w = (control.c2d(system, dt) if dt else system for system in (g, w))
     result = hf.mixsyn(g, w, 0.1, structure=hf.PID(), starts=1, target=0.82)
-    assert "Kp Ki Kd Tf e[0] to u[0] " + " ".join(f"{gain:.6g}" for gain in result.gains.values()) in words(result)
+    Kp, Ki, Kd, Tf = result.gains.values()
+    row = f"{Kp:.6g} {Ki:.6g} {Kd:.6g} {Tf:.6g} {Kp / Ki:.4g} {Kd / Kp:.4g} {Kd / Kp / Tf:.4g}"
+    assert f"Kp Ki Kd Tf Ti Td N e[0] to u[0] {row}" in words(result)
     assert not rounding_harm(result, 6)
     assert rounding_harm(result, 1)
 
