@@ -29,6 +29,10 @@ class PoleEvaluator(Evaluator):
     def check(self, controller: Controller) -> Reading:
         return Reading(spectral_value(self.loop.close(controller.K)[0], self.discrete))
 
+    def outermost(self, controller: Controller) -> float:
+        """The weighted abscissa or radius from the eigenvalues alone, which is all that steering a search needs."""
+        return self.factor * spectral_pieces(*self.loop.close(controller.K), self.discrete, 1).value
+
     def as_objective(self) -> Evaluator:
         self.most_poles = 1  # optima lie where poles meet, and there their linear models mislead
         return self
@@ -52,9 +56,9 @@ class SoftEvaluator(PoleEvaluator):
         values, gradients = soft_spectral_pieces(system, left, right, self.discrete, self.width)
         return Pieces(values + self.offset, gradients)
 
-    def check(self, controller: Controller) -> Reading:
+    def outermost(self, controller: Controller) -> float:
         """The cost that it bounds."""
-        return Reading(super().check(controller).cost + self.offset)
+        return super().outermost(controller) + self.factor * self.offset
 
 
 class PoleGoal(Goal):

@@ -13,7 +13,7 @@ from hifoopy.search.context import Context, Outcome, Start
 from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import BARRIER, DRAG
 from hifoopy.search.runtime import single_thread
-from hifoopy.search.smoothing import place_poles, smooth, soften, worst_cost
+from hifoopy.search.smoothing import place_poles, smooth, soften
 from hifoopy.search.stabilisation import stabilise
 from hifoopy.search.stagnation import Stagnation
 
@@ -74,7 +74,7 @@ def _descend_stably(local: LocalSearch) -> None:
     local.theta = local.start.theta
     if not local.spent and stabilise(local):
         # A pseudospectrum that reaches across the boundary may shrink as a pole crosses it too.
-        guarded = worst_cost(local.objective, local) > local.boundary
+        guarded = any(each.pieces(local.controller).value > local.boundary for each in local.objective)
         local.start = local.outcome.start = replace(local.start, guarded=guarded)
         local.check()
         lower(local, _RACE_TOL, DRAG, BARRIER, local.start.cost_to_beat)

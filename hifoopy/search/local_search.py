@@ -9,7 +9,6 @@ import numpy as np
 
 from hifoopy._arrays import Array
 from hifoopy._clock import clock
-from hifoopy.goals.evaluator import Evaluator
 from hifoopy.goals.poles import PoleEvaluator, stability_goal
 from hifoopy.nonsmooth.driver import Limits, Method, Run
 from hifoopy.nonsmooth.methods import BFGS, Hybrid
@@ -90,7 +89,7 @@ class LocalSearch:
         if not specification.gain_penalty and all(term.goal.asks != "state_space" for term in specification.terms):
             self.theta = specification.structure.aligned(self.theta, self.context.scales.slow)
 
-    def spectra(self, plants: Sequence[Plant]) -> list[Evaluator]:
+    def spectra(self, plants: Sequence[Plant]) -> list[PoleEvaluator]:
         """Evaluators of the spectral abscissa, or radius, of the loops of `plants`."""
         order, discrete = self.specification.order, self.specification.discrete
         return [PoleEvaluator(system_loop(plant, order, performance=False), discrete) for plant in plants]

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hifoopy.goals.evaluator import Evaluator
-from hifoopy.goals.poles import SoftEvaluator
-from hifoopy.nonsmooth.status import Status
+from hifoopy.goals.poles import PoleEvaluator, SoftEvaluator
+from hifoopy.nonsmooth.driver import Method
+from hifoopy.nonsmooth.methods import BFGS
+from hifoopy.nonsmooth.parts.model import Metric
 from hifoopy.search.local_search import LocalSearch
-from hifoopy.search.merit import DRAG, Gauge, Merit, Restraint
+from hifoopy.search.merit import DRAG, Frame, Gauge, Merit, Restraint
 from hifoopy.search.stagnation import Stagnation
 
 _H2_RESTRAINT = 0.05  # drag and barrier: left alone, an H2 norm runs off to high gain or to a pole on the boundary
@@ -21,7 +24,7 @@ _RACE_GAP = 0.05  # of the cost: once the bound is this near, the cost itself ta
 _REACH = 2.0  # gaps between bound and cost that later stages could still gain
 
 _POLISH_SOFTNESS = 0.1  # of the cost: enough to part poles that have met, while 1 would leave the basin
-_POLISH_TOL = 1e-2  # of the width, as the gain in a window of steps: the valley is long and curved
+_POLISH_TOL, _POLISH_WINDOW = 1e-2, 30  # the least gain, in widths, of so many steps: the valley is long and curved
 _POLISH_GAP = 1e-3  # of the cost: later stages gain less than a tenth of this
 
 
@@ -55,11 +58,20 @@ def sharpen(local: LocalSearch) -> None:
     size = own * min(own, distance) if local.specification.discrete else distance  # the soft radius acts on squares
     width = _POLISH_SOFTNESS * size / max(each.loop.n for each in spectra)
     gauge = Gauge(factor * size, cost)
+    fresh = True
     for _ in range(_MOST_STAGES if 0 < width < math.inf and cost > context.goal else 0):
-        cost, gap, arrived = _stage(local, spectra, width, gauge, context.goal, True, _POLISH_TOL * width / size)
-        if arrived or local.spent or not gap > _POLISH_GAP * gauge.size:
+        if fresh:
+            frame, method = local.frame(), _keeping_metric(local.explorer)
+        merit = _bound(local, spectra, width, frame, gauge, context.goal, True)
+        stagnation = Stagnation(merit, _POLISH_TOL * width / size, window=_POLISH_WINDOW)
+        spent = local.outcome.evaluations
+        run = local.run(merit, method, name="smooth", watch=stagnation)
+        cost = worst_cost(spectra, local)
+        # A metric that has learnt the valley takes hundreds of steps to learn again, but one that jams at once must go.
+        fresh = not fresh and local.outcome.evaluations - spent < _POLISH_WINDOW + len(local.theta)
+        if cost <= context.goal or local.spent or not merit.costs[run.best.f] - cost > _POLISH_GAP * gauge.size:
             break
-        width *= _NARROWING
+        width *= 1.0 if fresh else _NARROWING
     local.check()
     local.theta = local.outcome.theta
 
@@ -96,36 +108,52 @@ def _soft_stages(
     n = max(each.loop.n for each in spectra)
     for _ in range(_MOST_STAGES):
         gauge = Gauge(softness * n, local.boundary)
-        cost, gap, arrived = _stage(local, spectra, softness / n, gauge, goal, constrained, _RACE_TOL, _RACE_STEPS)
+        merit = _bound(local, spectra, softness / n, local.frame(), gauge, goal, constrained)
+        watch = Stagnation(merit, _RACE_TOL)
+        run = local.run(
+            merit, local.explorer, name="smooth", constrained=constrained, watch=watch, max_iter=_RACE_STEPS
+        )
+        cost = worst_cost(spectra, local)
+        gap = merit.costs[run.best.f] - cost
         sharp = not gap > _RACE_GAP * abs(cost - local.boundary)
         hopeless = cost - _REACH * gap > (rival if constrained else goal)
-        if arrived or sharp or hopeless or local.spent:
+        if cost <= goal or sharp or hopeless or local.spent:
             break
         softness *= _NARROWING
 
 
-def _stage(
+def _bound(
     local: LocalSearch,
     spectra: list[SoftEvaluator],
     width: float,
+    frame: Frame,
     gauge: Gauge,
     goal: float,
-    constrained: bool,
-    tolerance: float,
-    steps: float = math.inf,
-) -> tuple[float, float, bool]:
-    """Lower the bounds of one width. Returns the true cost, how far they lie above it, and whether it meets `goal`."""
+    penalised: bool,
+) -> Merit:
+    """The worst of the smooth bounds of one width."""
     for each in spectra:
         each.width = width
-    restraint = Restraint(drag=DRAG, gain_penalty=local.specification.gain_penalty * constrained)
-    merit = Merit(spectra, local.frame(), gauge, restraint, goal)
-    stagnation = Stagnation(merit, tolerance)
-    run = local.run(merit, local.explorer, name="smooth", constrained=constrained, watch=stagnation, max_iter=steps)
-    cost = worst_cost(spectra, local)
-    return cost, merit.costs[run.best.f] - cost, run.status is Status.TARGET or cost <= goal
+    restraint = Restraint(drag=DRAG, gain_penalty=local.specification.gain_penalty * penalised)
+    return Merit(spectra, frame, gauge, restraint, goal)
 
 
-def worst_cost(evaluators: Sequence[Evaluator], local: LocalSearch) -> float:
-    """The largest weighted cost of the current controller, in full."""
+def _keeping_metric(method: Method) -> Method:
+    """`method`, but if it is BFGS, each run goes on with the metric of the last."""
+    if not isinstance(method, BFGS):
+        return method
+    make = method.metric
+    made: list[Metric] = []
+
+    def metric(n: int, scale: float) -> Metric:
+        if not made:
+            made.append(make(n, scale))
+        return made[0]
+
+    return replace(method, metric=metric)
+
+
+def worst_cost(evaluators: Sequence[PoleEvaluator], local: LocalSearch) -> float:
+    """The largest weighted abscissa or radius under the current controller."""
     controller = local.controller
-    return max((each.factor * each.check(controller).cost for each in evaluators), default=-math.inf)
+    return max((each.outermost(controller) for each in evaluators), default=-math.inf)

@@ -19,8 +19,9 @@ _SOFTNESS = -2.5, 0.5  # of the plant's typical speed; wider bounds forget the s
 _SPREAD = -1.5, 1.5  # of the natural gain; smaller starts all act as zero, and larger ones are seldom stabilised
 _SPREAD_BY_NORMS = -1.0, 1.0  # narrower, since its frequency already sets the gain
 _SHAKE = -1.0, 0.3  # of each parameter; less falls back into the same basin, and more is a random start
-_RESCALE = -1.0, 0.3  # mostly down, since descents drift to higher gain by themselves
+_RESCALE = -1.0, 0.3  # mostly down, since `_MAGNIFIED` looks the other way
 
+_MAGNIFIED = 10.0  # reaches a basin at higher gain, from which the drag on gains keeps a descent
 _LEAST_SHAKE = 0.1  # of the natural size, so that a parameter at zero moves too
 _SMALL = 0.03  # of the natural gain, for the second start: it breaks the symmetry of zero, and keeps a plant stable
 _BEYOND = 0.5  # natural logarithm of how far past the plant's poles a controller's may begin
@@ -85,7 +86,7 @@ class Planner:
         return (self._drawn(first + i, turn + i, best) for i in range(count))
 
     def _drawn(self, index: int, turn: int, best: Outcome | None) -> Start:
-        """The turns have periods with no common factor, so that each kind of start meets each kind of smoothing."""
+        """The kinds recur every 4 turns and the smoothings every 3 and 5, so that each meets each."""
         rng, scales = np.random.default_rng([self.context.seed, index]), self.context.scales
         softness = 0.0 if turn % 5 == 4 else 10 ** rng.uniform(*_SOFTNESS)
         if best is not None and turn % 4 == 3:
@@ -108,9 +109,9 @@ class Planner:
         return Start(index, "random" if turn else "zero", theta, natural, _rank(best), smooth, softness)
 
     def _nearby(self, rng: np.random.Generator, best: Outcome, turn: int) -> Array:
-        """The best parameters so far, shaken, and on every other turn rescaled as a whole."""
+        """The best parameters so far, shaken. In turn they are first magnified, rescaled at random, or left alone."""
         spread, factor = 10 ** rng.uniform(*_SHAKE), 10 ** rng.uniform(*_RESCALE)
-        theta = best.theta * (factor if turn % 2 else 1.0)
+        theta = best.theta * (_MAGNIFIED, factor, 1.0)[turn % 3]
         steps = self.structure.steps(theta, _LEAST_SHAKE * best.start.natural, self.context.scales.slow)
         return self.structure.clip(theta + spread * steps * rng.standard_normal(len(theta)))
 

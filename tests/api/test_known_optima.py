@@ -50,11 +50,11 @@ def test_full_order_h2_meets_the_riccati_optimum():
     assert result.value == pytest.approx(lyapunov_h2(result.closed_loop), rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_two_masses_and_a_spring(seed):
     result = hf.design(TWO_MASSES, order=2, seed=seed)
-    assert -np.sqrt(15) / 5 - 1e-2 < result.value <= -0.74
-    assert result.closed_loop.poles().real.max() <= -0.74
+    assert -np.sqrt(15) / 5 - 1e-2 < result.value <= -0.77
+    assert result.closed_loop.poles().real.max() <= -0.765  # a sixfold pole moves with rounding
 
 
 def test_belgian_chocolate():

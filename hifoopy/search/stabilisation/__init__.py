@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from hifoopy.goals.evaluator import Evaluator
+from hifoopy.goals.poles import PoleEvaluator
 from hifoopy.nonsmooth.methods import BFGS
 from hifoopy.nonsmooth.parts.inverse_bfgs import InverseBFGS
 from hifoopy.nonsmooth.problem import Point
@@ -15,7 +15,7 @@ from hifoopy.search.stabilisation.continuation import shift_inwards
 from hifoopy.search.stabilisation.mirroring import can_mirror, mirror_poles
 from hifoopy.search.stagnation import Stagnation
 
-_Remedy = Callable[[LocalSearch, list[Evaluator], float], float]
+_Remedy = Callable[[LocalSearch, list[PoleEvaluator], float], float]
 
 _MOST_LEGS = 8  # each at least halves the instability
 _NUDGE = 1e-2  # of a natural gain: enough to part repeated poles, too little to choose a basin
@@ -56,7 +56,7 @@ def stabilise(local: LocalSearch) -> bool:
     return (cost if cost < enough else _push_outer_poles(local, spectra, cost, _WORTH_A_LEG)) < stable
 
 
-def _remedies(local: LocalSearch, spectra: list[Evaluator]) -> list[_Remedy]:
+def _remedies(local: LocalSearch, spectra: list[PoleEvaluator]) -> list[_Remedy]:
     """What to try where the poles resist. Continuation is the surest, but from most starts it ends in one place."""
     if not can_mirror(local, spectra):
         return [] if local.start.index % 3 == 2 else [shift_inwards]
@@ -64,7 +64,7 @@ def _remedies(local: LocalSearch, spectra: list[Evaluator]) -> list[_Remedy]:
 
 
 def _push_outer_poles(
-    local: LocalSearch, spectra: list[Evaluator], cost: float, share: float, steps: float = math.inf
+    local: LocalSearch, spectra: list[PoleEvaluator], cost: float, share: float, steps: float = math.inf
 ) -> float:
     """Lower the abscissa or radius from `cost`, in legs of `steps`, while each removes `share` of the instability."""
     specification, boundary, margin, method = local.specification, local.boundary, local.context.margin, local.explorer

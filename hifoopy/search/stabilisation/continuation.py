@@ -11,6 +11,7 @@ import numpy as np
 
 from hifoopy._arrays import Array
 from hifoopy.goals.evaluator import Evaluator
+from hifoopy.goals.poles import PoleEvaluator
 from hifoopy.measures.distance import resolvent_system
 from hifoopy.measures.h2 import h2_pieces
 from hifoopy.measures.pieces import Pieces
@@ -51,7 +52,7 @@ class _Energy(Evaluator):
         return h2_pieces(resolvent, len(system), left, right, self.discrete)[0]
 
 
-def shift_inwards(local: LocalSearch, spectra: list[Evaluator], goal: float) -> float:
+def shift_inwards(local: LocalSearch, spectra: list[PoleEvaluator], goal: float) -> float:
     """Move the poles of `spectra` until their abscissa or radius is below `goal` or jams, and return it."""
     boundary, cost = local.boundary, worst_cost(spectra, local)
     sizes = _gain_sizes(local)

@@ -12,6 +12,7 @@ import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
 from hifoopy.goals.evaluator import Evaluator
+from hifoopy.goals.poles import PoleEvaluator
 from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.spectrum import eigenvalues
 from hifoopy.nonsmooth.methods import BFGS
@@ -91,12 +92,12 @@ class _LevenbergMarquardt(InverseBFGS):
         self.factor = np.ascontiguousarray(axes / np.sqrt(np.maximum(curvatures, 0.0) + self._damping))
 
 
-def can_mirror(local: LocalSearch, spectra: list[Evaluator]) -> bool:
+def can_mirror(local: LocalSearch, spectra: list[PoleEvaluator]) -> bool:
     """Whether there are few enough poles for a fit."""
     return max(each.loop.n for each in spectra) <= min(_MOST_STATES, _POLES_PER_PARAMETER * len(local.theta))
 
 
-def mirror_poles(local: LocalSearch, spectra: list[Evaluator], goal: float) -> float:
+def mirror_poles(local: LocalSearch, spectra: list[PoleEvaluator], goal: float) -> float:
     """Fit and mirror in turn, until the abscissa or radius of `spectra` is below `goal`, and return it."""
     damping, cost = math.exp(local.rng.uniform(*np.log(_DAMPING_RATIOS))), worst_cost(spectra, local)
     for _ in range(_MOST_FITS):
