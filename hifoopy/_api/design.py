@@ -13,7 +13,6 @@ from hifoopy._api.inputs import (
     MixedSensitivity,
     PlantReader,
     controller_named,
-    gain_of,
     read_controller,
     require_well_posed,
 )
@@ -24,7 +23,6 @@ from hifoopy._parallel import Workers
 from hifoopy.nonsmooth.driver import Method
 from hifoopy.nonsmooth.methods import method_named
 from hifoopy.problem.specification import Specification, specify
-from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result, checked_result
 from hifoopy.search.multistart import Settings
 from hifoopy.systems.expression_blocks import refuse_parameters
@@ -170,12 +168,11 @@ def check(
         refuse_parameters(written, "controller")
         specification = specify(plants, 0, objective, constraints, written, plants_of=reader)
         return checked_result(specification, specification.structure.at(np.zeros(0)))
-    K = gain_of("controller", controller, plants[0])
+    given = read_controller("controller", controller, plants[0])
     # The result of an expression keeps its parameters, since a goal may name them.
-    kept = getattr(controller_of(controller).structure, "expression", None) if isinstance(controller, Result) else None
-    specification = specify(plants, len(K) - plants[0].ncon, objective, constraints, kept, plants_of=reader)
-    structure = specification.structure
-    return checked_result(specification, structure.at(K.ravel() if kept is None else controller_of(controller).theta))
+    kept = getattr(given.structure, "expression", None)
+    specification = specify(plants, given.structure.order, objective, constraints, kept, plants_of=reader)
+    return checked_result(specification, specification.structure.at(given.K.ravel() if kept is None else given.theta))
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:

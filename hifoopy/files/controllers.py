@@ -2,6 +2,7 @@
 
 import io
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -53,7 +54,10 @@ def export_controller(result: Result, path: str | os.PathLike[str]) -> None:
     path = as_path(path)
     if path.suffix.lower() == ".json":
         raise FileError(f"{path}: a controller is exported as a MAT-file, so name it .mat. For JSON, use save_result.")
-    K, k, plant = result.K, result.order, result.plants[0]
+    K, k, plant = result.K, result.order, specification_of(result).plants[0]
+    if read := ", ".join(symbol.name for symbol in specification_of(result).structure.uncertain):
+        message = f"{path} holds the gain schedule only at the nominal {read}; save_result keeps all of it."
+        warnings.warn(message, UserWarning, 2)
     variables = {
         "a": K[:k, :k],
         "b": K[:k, k:],

@@ -65,9 +65,11 @@ def load_plant(
     return _load(path, nmeas, ncon, dt, bare=False)
 
 
-def load_bare_plant(path: str | os.PathLike[str]) -> Plant:
+def load_bare_plant(
+    path: str | os.PathLike[str], nmeas: int | None = None, ncon: int | None = None, dt: float | None = None
+) -> Plant:
     """`load_plant` for the G of a loop: unless the file splits a whole system, all its signals are u and y."""
-    return _load(as_path(path), None, None, None, bare=True)
+    return _load(as_path(path), nmeas, ncon, dt, bare=True)
 
 
 def _load(path: Path, nmeas: int | None, ncon: int | None, dt: float | None, bare: bool) -> Plant:

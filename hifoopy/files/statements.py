@@ -12,22 +12,33 @@ from hifoopy._arrays import real_array, real_number
 from hifoopy.files.json_numbers import to_number
 from hifoopy.goals.catalogue import GOALS
 from hifoopy.goals.goal import Bound, Goal
+from hifoopy.goals.parameters import ParameterGoal, RaisedParameterGoal
 from hifoopy.structures.decentralized import Decentralized
-from hifoopy.structures.entries import GainBounds, StrictlyProper
+from hifoopy.structures.entries import FixedEntries, GainBounds, StrictlyProper
+from hifoopy.structures.expression import Formula
+from hifoopy.structures.part import Part
 from hifoopy.structures.pid import PID
 
 Table = dict[str, Any]
 
 # The keys are part of the file formats, so they are listed here and not taken from the classes.
-_GOAL_KEYS = ("weight", "inputs", "outputs", "band", "epsilon", "within", "at", "blocks")
-_SIDES = {"at_most": operator.le, "at_least": operator.ge}
+_GOAL_KEYS = ("weight", "inputs", "outputs", "band", "epsilon", "within", "at", "blocks", "expression", "size")
+GOAL_KINDS: dict[str, type[Goal]] = GOALS | {kind.name: kind for kind in (ParameterGoal, RaisedParameterGoal)}
+SIDES = {"at_most": operator.le, "at_least": operator.ge}
 _PID_KINDS = ("p", "pi", "pd", "pid")
-_STRUCTURES = {"decentralized": Decentralized, "strictly_proper": StrictlyProper, "gain_bounds": GainBounds}
+_STRUCTURES: dict[str, type[Part]] = {
+    "decentralized": Decentralized,
+    "strictly_proper": StrictlyProper,
+    "gain_bounds": GainBounds,
+    "pattern": FixedEntries,
+    "expression": Formula,
+}
 STRUCTURE_KEYS = dict.fromkeys(_PID_KINDS, ("loops", "Tf", "bounds")) | {
     "decentralized": ("blocks", "orders"),
     "strictly_proper": (),
     "gain_bounds": ("lower", "upper"),
     "pattern": ("entries",),
+    "expression": ("expression",),
 }
 
 
@@ -41,50 +52,52 @@ def require_known(what: str, given: Iterable[Any], known: Collection[str]) -> No
             raise ValueError(f"{name!r} is not {what}; {hint}")
 
 
-def goal_table(goal: Goal, limit: float | None = None) -> Table:
-    """The goal, without its plant, and with the bound on it if there is one."""
+def goal_table(goal: Goal) -> Table:
+    """One of the library's goals, without its plant. Its weight and any expression stay as they are."""
     table: Table = {"goal": goal.name}
     for key in _GOAL_KEYS:
         if (value := getattr(goal, key, None)) is not None:
-            table[key] = _listed(value) if key in ("inputs", "outputs", "band", "at", "blocks") else float(value)
-    return table if limit is None else table | {"at_least" if goal.maximised else "at_most": limit}
+            plain = float if key in ("epsilon", "within", "size") else _listed
+            table[key] = value if key in ("weight", "expression") else plain(value)
+    return table
+
+
+def side_of(goal: Goal) -> str:
+    """The key of a bound on `goal`."""
+    return "at_least" if goal.maximised else "at_most"
 
 
 def goal_from(table: Table, plants: Any = None, also: Collection[str] = ()) -> Goal:
     """The goal that `table` states, on `plants`. The caller deals with the key "plants", and those in `also`."""
     if "goal" not in table:
         raise ValueError(f'{table} lacks the name of its goal; add one, such as goal = "hinf".')
-    require_known("a goal", [table["goal"]], GOALS)
-    kind = GOALS[table["goal"]]
+    require_known("a goal", [table["goal"]], GOAL_KINDS)
+    kind = GOAL_KINDS[table["goal"]]
     own = [field.name for field in dataclasses.fields(kind) if field.name in _GOAL_KEYS]
     require_known(f"a setting of {kind.name}", table, ["goal", "plants", *own, *also])
     settings = {key: (to_number if key == "band" else _with_slices)(table[key]) for key in own if key in table}
     return kind(plants, **settings)
 
 
-def bound_from(table: Table, plants: Any = None) -> Bound:
-    """The constraint that `table` states."""
-    goal, sides = goal_from(table, plants, also=_SIDES), [side for side in _SIDES if side in table]
-    needed, sign = ("at_least", ">=") if goal.maximised else ("at_most", "<=")
-    if sides != [needed]:
+def bounded(goal: Goal, table: Table) -> Bound:
+    """`goal` under the bound that `table` states."""
+    needed, sign = side_of(goal), ">=" if goal.maximised else "<="
+    if [side for side in SIDES if side in table] != [needed]:
         raise ValueError(f'A constraint on the {goal.title} needs one bound, {needed}, as in "{goal.name} {sign} 0.5".')
-    return _SIDES[needed](goal, real_number(needed, to_number(table[needed])))
+    return SIDES[needed](goal, real_number(needed, to_number(table[needed])))
 
 
-def structure_tables(parts: Iterable[Any]) -> list[Table]:
-    """A table for each part of a structure."""
-    tables = []
-    for part in parts:
-        kind = next((name for name, maker in _STRUCTURES.items() if isinstance(part, maker)), "pattern")
-        kind = part.kind.lower() if isinstance(part, PID) else kind
-        if kind == "pattern":
-            settings = {"entries": real_array("structure", part.entries, finite=False)}
-        elif kind == "gain_bounds":
-            settings = {key: real_array(key, getattr(part, key), finite=False) for key in STRUCTURE_KEYS[kind]}
-        else:
-            settings = {key: _listed(getattr(part, key)) for key in STRUCTURE_KEYS[kind]}
-        tables.append({"kind": kind} | {key: value for key, value in settings.items() if value is not None})
-    return tables
+def part_table(part: Any) -> Table | None:
+    """The table of one of the library's parts, in which an expression stays as it is; None for any other part."""
+    kind = (
+        part.kind.lower() if type(part) is PID else {made: name for name, made in _STRUCTURES.items()}.get(type(part))
+    )
+    if kind is None:
+        return None
+    settings = {key: getattr(part, key) for key in STRUCTURE_KEYS[kind]}
+    if kind in ("pattern", "gain_bounds"):
+        return {"kind": kind} | {key: real_array(key, value, finite=False) for key, value in settings.items()}
+    return {"kind": kind} | {key: _listed(value) for key, value in settings.items() if value is not None}
 
 
 def structure_from(tables: Iterable[Table]) -> Any:

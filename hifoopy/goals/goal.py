@@ -71,6 +71,7 @@ class Goal:
     twin: ClassVar[str] = ""  # the class that serves in the other timebase
     asks: ClassVar[str | None] = "state_space"  # its question to a `ClosedLoop`; None if it is about the controller
     reducible: ClassVar[bool] = False  # whether a reduced model of the plant has nearly the same value
+    computable: ClassVar[bool] = True  # false for a user's goal in a loaded result, which has only its value
     work: ClassVar[float] = 1.0  # the cost of an evaluation, where that of an H∞ norm is 1
     __array_ufunc__ = None  # so that a NumPy number on the left of >= defers to us
 

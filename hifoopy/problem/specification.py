@@ -106,6 +106,11 @@ class Specification:
         """Those of the objective, then those of each requirement."""
         return (*self.objective, *(term for requirement in self.requirements for term in requirement.terms))
 
+    @property
+    def computable(self) -> bool:
+        """Whether other controllers can be tried on it. That of a loaded result may lack a user's code."""
+        return self.structure.computable and all(term.goal.computable for term in self.terms)
+
     def per_requirement(self, per_term: Sequence[_T]) -> Iterator[tuple[Requirement, Sequence[_T]]]:
         """Each requirement with its share of `per_term`, which has an item for each of `terms`."""
         first = len(self.objective)

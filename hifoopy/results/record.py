@@ -147,9 +147,9 @@ class Record:
         """Gradients within `radius` of K have a convex combination of length `norm`, allowing for constraints.
 
         Both are in the units of the free parameters. It is None where there is no finite objective to differentiate,
-        beyond 300 states, and for a plant that is not given by matrices.
+        beyond 300 states, for a plant that is not given by matrices, and in a loaded result with a goal of your own.
         """
-        if self._specification.largest() <= MOST_PROOF_STATES:
+        if self._specification.computable and self._specification.largest() <= MOST_PROOF_STATES:
             with contextlib.suppress(NoSolutionError):
                 allowed = self._specification.restricted()
                 return certify(allowed, controller_of(self).within(allowed.structure), abs(self.value))

@@ -25,6 +25,7 @@ class Structure:
     uncertain: tuple[Any, ...] = ()  # the symbols of the uncertain values by which the gain is scheduled
     lower: Array
     upper: Array
+    computable = True  # false for a user's structure in a loaded result, whose map was not saved
     how_to_limit = "set max_gain or gain_penalty"  # advice for smaller gains
 
     def gain(self, theta: Array) -> Array:

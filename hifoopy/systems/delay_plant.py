@@ -1,11 +1,9 @@
 """A plant in continuous time with delays."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
-from hifoopy._arrays import real_array, whole_number
 from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.expressions import Expression, from_system
 from hifoopy.systems.generalised import GeneralisedPlant, Wiring
@@ -39,29 +37,6 @@ class DelayPlant(GeneralisedPlant):
         (A, B, C, D), (into, out_of, direct, *signals) = self.system.parts(), wiring
         system = DelaySystem.from_parts(A, B @ into, out_of @ C, out_of @ D @ into + direct, self.system.delays)
         return DelayPlant(system, *signals)
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain data. The last states of A, B and C stand for the delays, as in `DelaySystem.parts`."""
-        matrices = {name: matrix.tolist() for name, matrix in zip("ABCD", self.system.parts(), strict=True)}
-        signals = {"inputs": list(self.inputs), "outputs": list(self.outputs), "ncon": self.ncon, "nmeas": self.nmeas}
-        return matrices | {"delays": self.system.delays.tolist()} | signals
-
-    @classmethod
-    def from_json(cls, record: Any) -> Self:
-        """The inverse of `to_json`. Anything else raises ValueError."""
-        try:
-            A, B, C, D, delays = (real_array(name, record[name]) for name in (*"ABCD", "delays"))
-            inputs, outputs = (tuple(map(str, record[name])) for name in ("inputs", "outputs"))
-            ncon, nmeas = (whole_number(name, record[name], 1) for name in ("ncon", "nmeas"))
-            size, rows, columns = len(A), len(outputs), len(inputs)
-            fitting = [(size, size), (size, columns), (rows, size), (rows, columns)]
-            if [each.shape for each in (A, B, C, D)] != fitting or ncon > columns or nmeas > rows:
-                raise ValueError("its matrices and signals do not fit together")
-            if delays.ndim != 1 or not 0 < len(delays) <= size or delays.min() <= 0:
-                raise ValueError("it needs a positive time for each delay")
-        except (LookupError, TypeError, ValueError) as error:
-            raise ValueError(f"A saved plant with delays is damaged ({error!r}).") from None
-        return cls(DelaySystem.from_parts(A, B, C, D, delays), inputs, outputs, ncon, nmeas)
 
     def __repr__(self) -> str:
         sizes = {"control": self.ncon, "measurement": self.nmeas, "disturbance": self.ndist}

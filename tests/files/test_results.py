@@ -131,7 +131,7 @@ def test_the_structure_is_saved_as_it_was_at_the_design(tmp_path):
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2.*upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3.*upgrade"),
         (lambda text: text.replace('"version": 1', '"version": "x"'), "damaged"),
         (lambda text: text.replace('"value": ', '"value": 1', 1), "damaged or edited"),
         (lambda text: text[: len(text) // 2], "cut short"),

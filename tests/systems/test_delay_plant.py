@@ -1,6 +1,5 @@
 """Plants that are stated with delays."""
 
-import json
 import pickle
 
 import numpy as np
@@ -8,7 +7,6 @@ import pytest
 
 import hifoopy as hf
 from hifoopy import delay, s
-from hifoopy.systems.delay_plant import DelayPlant
 
 
 def test_every_block_may_hold_delays():
@@ -18,11 +16,7 @@ def test_every_block_may_hold_delays():
     p = 0.1 + 0.7j
     states = np.linalg.solve(p * np.eye(2) - A0 - A1 * np.exp(-2 * p), np.column_stack([[1, 1], b * np.exp(-5 * p)]))
     expected = np.vstack([states, [1, np.exp(-p)] @ states + [3 * np.exp(-0.5 * p), 0]])
-    for copy in (
-        plant,
-        pickle.loads(pickle.dumps(plant)),
-        DelayPlant.from_json(json.loads(json.dumps(plant.to_json()))),
-    ):
+    for copy in (plant, pickle.loads(pickle.dumps(plant))):
         assert copy.expression(p) == pytest.approx(expected)
         assert (copy.inputs, copy.ndist, copy.nperf) == (("w[0]", "u[0]"), 1, 2)
 
@@ -40,7 +34,6 @@ def test_whole_samples_become_states():
         (lambda: hf.Plant(1, delay(0.25), 1, dt=0.1), "not a whole number of samples"),
         (lambda: hf.Plant(1, delay(hf.Parameter("T")), 1), "depends on T"),
         (lambda: hf.loop(1 / (s + 1) / delay(1)), "future"),
-        (lambda: DelayPlant.from_json(hf.Plant(1, delay(1), 1).to_json() | {"delays": [-1]}), "damaged"),
     ],
 )
 def test_mistakes_are_named(make, complaint):

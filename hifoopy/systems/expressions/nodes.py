@@ -259,6 +259,17 @@ def fold(root: Node, visit: Callable[[Node, list[T]], T]) -> T:
     return done[root]
 
 
+def degree(root: Node) -> int:
+    """A bound on the degree in s or z of any one entry, as it is written. State-space models do not count."""
+
+    def visit(node: Node, degrees: list[int]) -> int:
+        if node.kind == "polynomial":
+            return len(node.data) - 1
+        return max(degrees) if node.kind == "block" else sum(degrees) * (abs(node.data) if node.kind == "power" else 1)
+
+    return fold(root, visit)
+
+
 def symbols(root: Node) -> tuple[Symbol, ...]:
     """The parameters and uncertain values, in the order in which they are written."""
     found: dict[str, Symbol] = {}

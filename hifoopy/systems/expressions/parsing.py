@@ -41,9 +41,12 @@ def parse(text: str, names: Mapping[str, Any] | None = None, dt: float | None = 
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ValueError(f"Cannot read {text[:80]!r} as an expression. {_GRAMMAR}; write every *.") from None
     try:
-        return _Reader(dict(names or {}), dt).read(tree.body, 0)
+        expression = _Reader(dict(names or {}), dt).read(tree.body, 0)
     except ArithmeticError as error:
         raise ValueError(f"Cannot work out {text[:80]!r}: {error}") from None
+    if (degree := nodes.degree(expression._node)) > _HIGHEST_DEGREE:
+        raise ValueError(f"The degree {degree} is too large; text may have a degree of {_HIGHEST_DEGREE} at most.")
+    return expression
 
 
 class _Reader:

@@ -9,10 +9,13 @@ from hifoopy.systems.expressions.expression import Expression, Parameter, Uncert
 from hifoopy.systems.expressions.nodes import Node
 
 _MOST_ENTRIES = 10**7  # blocks of blocks double in size at each step, so a short list could describe a vast matrix
+# So could powers of powers describe a vast polynomial. Realising an expression at these limits takes many seconds.
+_HIGHEST_DEGREE, _MOST_OPERATIONS, _DEEPEST = 500, 10**6, 2000
 
 
 def to_json(expression: Expression) -> list[dict[str, Any]]:
     """One record for each node, after those that it refers to by position. The last is the whole expression."""
+    _require_modest(expression._node)
     places = {node: place for place, node in enumerate(nodes.walk(expression._node))}
     return [
         {"kind": node.kind, **_fields(node)}
@@ -51,7 +54,23 @@ def from_json(records: Any) -> Expression:
             built.append(_read(record, built))
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"Record {len(built)} of a saved expression is damaged ({error!r}).") from None
+    _require_modest(built[-1])
     return Expression(built[-1])
+
+
+def _require_modest(root: Node) -> None:
+    def operations(node: Node, counts: list[int]) -> int:
+        return min(1 + sum(counts) * (abs(node.data) if node.kind == "power" else 1), _MOST_OPERATIONS + 1)
+
+    if (
+        nodes.fold(root, operations) > _MOST_OPERATIONS
+        or nodes.fold(root, lambda _, depths: 1 + max(depths, default=0)) > _DEEPEST
+        or nodes.degree(root) > _HIGHEST_DEGREE
+    ):
+        raise ValueError(
+            f"An expression is too large for a file: the limits are degree {_HIGHEST_DEGREE}, {_DEEPEST} levels and "
+            f"{_MOST_OPERATIONS:,} operations. Write long delays with delay(), and large models in state space."
+        )
 
 
 def _read(record: dict[str, Any], built: list[Node]) -> Node:
