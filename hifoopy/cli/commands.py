@@ -6,15 +6,17 @@ import pkgutil
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import hifoopy as hf
-from hifoopy.cli import measures, outputs
+from hifoopy.cli import outputs
 from hifoopy.cli.console import BAD_INPUT, DONE, NOT_ACCEPTABLE, show, tell
 from hifoopy.cli.design_arguments import DesignArguments
 from hifoopy.cli.options import SEARCH_KEYS, Options, options_from
 from hifoopy.files.errors import FileError
 from hifoopy.files.json_numbers import to_plain
+from hifoopy.problem.sizes import require_checkable
 from hifoopy.problem.specification import STABILIZE, specify
 from hifoopy.results.page import Grid
 from hifoopy.results.record import specification_of
@@ -53,23 +55,29 @@ def _design(options: Options, problem: DesignArguments) -> int:
 
 
 def _check(options: Options, problem: DesignArguments) -> int:
+    from hifoopy.cli import measures
+
     outputs.require_outputs([], options.get("plot"), [], problem.inputs)
-    objective = problem.objective or _saved_objective(options, problem)
-    result = hf.check(problem.plants, options["controller"], objective, constraints=problem.constraints)
+    objective = problem.objective or _saved_objective(problem)
+    result = hf.check(problem.plants, problem.controller, objective, constraints=problem.constraints)
     found = measures.every_measure(result, options.get("epsilon"))
-    fields = {"measures": measures.worst_cases(found), "measures_by_plant": measures.by_plant(found)}
-    names = [path.name for path in options["plants"]]
-    return _finish(options, [result], fields, ("Measures", measures.measures_grid(found, names)))
+    fields: dict[str, Any] = {"measures": measures.worst_cases(found), "measures_by_plant": measures.by_plant(found)}
+    fields["margins"] = [dict(loop) for loop in result.margins]
+    return _finish(options, [result], fields, ("Measures", measures.measures_grid(found, problem.names)))
 
 
-def _saved_objective(options: Options, problem: DesignArguments) -> Any:
+def _saved_objective(problem: DesignArguments) -> Any:
     """What a saved controller was designed for, if it is one objective for all plants and it fits these ones."""
+    if not isinstance(problem.controller, Path):
+        return None
     with contextlib.suppress(ValueError):
-        saved = hf.load_result(options["controller"])
-        terms = specification_of(saved).objective
+        saved = specification_of(hf.load_result(problem.controller))
+        terms = saved.objective
         goals = [term.goal for term in terms if term.whole is saved.plants[0]]
-        if len(terms) in (1, len(goals) * len(saved.plants)) and bool(goals) == bool(terms):
-            specify(problem.plants, saved.order, goals or STABILIZE)
+        for_all = len(terms) in (1, len(goals) * len(saved.plants)) and bool(goals) == bool(terms)
+        if for_all and saved.weighting is None and all(goal.computable for goal in goals):
+            written = getattr(saved.structure, "expression", None)
+            require_checkable(specify(problem.plants, saved.order, goals or STABILIZE, structure=written))
             return goals or STABILIZE
     return None
 

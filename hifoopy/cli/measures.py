@@ -5,12 +5,13 @@ from typing import Any
 
 from hifoopy.goals.catalogue import GOALS
 from hifoopy.goals.goal import MOST_PROOF_STATES, Goal
+from hifoopy.problem.examination import loop_kind
 from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import specify
 from hifoopy.results.page import Grid
+from hifoopy.results.record import specification_of
 from hifoopy.results.report import number
 from hifoopy.results.result import Result, checked_result
-from hifoopy.systems.plant import Plant
 
 # For each goal, its check on each plant; None where it does not apply, or the plant is too large for it.
 Measures = dict[Goal, list[Result | None]]
@@ -28,10 +29,11 @@ def every_measure(result: Result, epsilon: float | None) -> Measures:
         given: dict[str, Any] = {"epsilon": epsilon}
         goals = [replace(goal, **given) if "epsilon" in goal.setting_names() else goal for goal in goals]
 
-    def applies(goal: Goal, plant: Plant) -> bool:
-        return goal.applies(result.order) and (bool(plant.ndist and plant.nperf) or not goal.measures_path)
+    def applies(goal: Goal, plant: Any) -> bool:
+        has_path = bool(plant.ndist and plant.nperf) or not goal.measures_path
+        return goal.applies(result.order) and has_path and loop_kind(specification_of(result), plant).answers(goal)
 
-    def check(goal: Goal, plant: Plant) -> Result | None:
+    def check(goal: Goal, plant: Any) -> Result | None:
         # On a large plant, dense work could take many minutes, so it is done only for the objective or a constraint.
         if not applies(goal, plant) or (plant.nstates > MOST_PROOF_STATES and not SparseLoop.answers(goal)):
             return None

@@ -1,52 +1,80 @@
 """Flags and a problem file, merged into one set of options in which goals and structures are tables."""
 
+import os
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from hifoopy.cli.phrases import orders_in, phrase_name, phrase_table
+from hifoopy.cli.phrases import (
+    call_table,
+    declaration,
+    formula_text,
+    has_text,
+    inequality_table,
+    is_formula,
+    orders_in,
+    phrase_name,
+    phrase_table,
+)
 from hifoopy.files.errors import FileError, naming
 from hifoopy.files.limits import MAX_DEPTH, check_depth, check_limit
 from hifoopy.files.statements import STRUCTURE_KEYS, Table, require_known
 from hifoopy.files.text import decode, plain
 from hifoopy.files.variables import as_path, ordinary_size
+from hifoopy.goals.catalogue import GOALS
+from hifoopy.problem.specification import STABILIZE
 
 Options = dict[str, Any]
 
 SEARCH_KEYS = ("init", "method", "starts", "target", "max_time", "max_gain", "gain_penalty", "seed", "workers")
+OBJECTIVES, MARGINS = [*GOALS, STABILIZE], "margins"
+_SOURCES, _DECLARED = ("plants", "loop", "response"), ("parameters", "uncertain")
 _KEYS = (
-    *("plants", "nmeas", "ncon", "dt", "objective", "constraints", "epsilon"),
+    *(*_SOURCES, "two_dof", *_DECLARED, "nmeas", "ncon", "dt", "objective", "constraints", "epsilon"),
     *("order", "orders", "structure", *SEARCH_KEYS, "scheduler", "out", "plot"),
 )
 _SINGULARS = {"plant": "plants", "constraint": "constraints", "objectives": "objective"}
+_SINGULARS |= {"loops": "loop", "responses": "response", "parameter": "parameters", "nominal": "value"}
 _MOST_BYTES = 1_000_000
 
 
 def options_from(flags: Options) -> Options:
     """The options of a command. "problem_file" lists the TOML file, if there is one."""
-    flags, files = dict(flags), [as_path(file) for file in flags.get("files", [])]
+    flags, words = dict(flags), list(flags.get("files", []))
     checking = flags["command"] == "check"
-    if len(files) <= checking:
-        usage = "a plant and then a controller" if checking else "a plant, or a .toml problem file"
+    if len(words) + any(key in flags for key in _SOURCES) <= checking or len(words) < checking:
+        usage = "a plant and then a controller" if checking else "a plant, --loop, or a .toml problem file"
         raise ValueError(f"give {usage}. See 'hifoopy {flags['command']} --help'.")
-    if checking:
-        flags["controller"] = files.pop()
+    controller = words.pop() if checking else None
+    files = [as_path(word) for word in words]
     problem_files = [file for file in files if file.suffix.lower() == ".toml"]
     if len(problem_files) > 1:
         raise ValueError(f"{problem_files[0]} and {problem_files[1]} are both problem files; give only one.")
     if plants := [file for file in files if file not in problem_files]:
         flags["plants"] = plants
-    stated = _read_problem(problem_files[0]) if problem_files else {}
+    names = [name for key in _DECLARED for name in _declarations(key, flags.get(key, []))]
+    stated = _read_problem(problem_files[0], names) if problem_files else {}
+    names += [name for key in _DECLARED for name in stated.get(key, {})]
+    given = _normalised(flags, Path(), names)
     # A check must not overwrite what the design of the same problem saved.
     overruled = ["out", "plot", "orders"] * checking + ["order", "orders"] * ("order" in flags or "orders" in flags)
-    options = {key: value for key, value in stated.items() if key not in overruled} | _normalised(flags, Path())
-    if not options.get("plants"):
+    overruled += [*_SOURCES] * any(key in flags for key in _SOURCES) + ["two_dof"] * ("plants" in flags)
+    options = {key: value for key, value in stated.items() if key not in overruled} | given
+    options |= {key: stated.get(key, {}) | given.get(key, {}) for key in _DECLARED}
+    if not any(map(options.get, _SOURCES)):
         raise FileError(f'{problem_files[0]}: it names no plant; add plants = ["plant.mat"], or give one after it.')
+    if options.get("plants") and any(map(options.get, ("loop", "response", "two_dof"))):
+        raise ValueError(
+            "A plant is used as it stands, so it does not go with loop, response or two_dof. To close the standard "
+            "loop round a file, give it as loop."
+        )
+    if controller is not None:
+        options["controller"] = _file_or_formula(controller, Path(), names)
     return options | {"problem_file": problem_files}
 
 
-def _read_problem(path: Path) -> Options:
+def _read_problem(path: Path, names: list[str]) -> Options:
     with naming(path):
         if path.is_dir():
             raise FileError("it is a folder, not a problem file.")
@@ -57,9 +85,17 @@ def _read_problem(path: Path) -> Options:
             raise FileError(f"it is not valid TOML: {error}. Put text in quotes, and / for \\ in paths.") from None
         except RecursionError:
             check_depth(MAX_DEPTH + 1)
+        _require_shallow(parsed)
         stated = _renamed({key.lower().replace("-", "_"): value for key, value in parsed.items()}, len(parsed))
         require_known("a key of a problem file", stated, _KEYS)
-        return _normalised(stated, path.parent)
+        own = [name for key in _DECLARED for name in _declarations(key, stated.get(key, []))]
+        return _normalised(stated, path.parent, names + own)
+
+
+def _require_shallow(value: Any, depth: int = 0) -> None:
+    check_depth(depth)
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _require_shallow(item, depth + 1)
 
 
 def _parse(text: str) -> Table:
@@ -78,8 +114,11 @@ def _renamed(table: Table, count: int) -> Table:
     return renamed
 
 
-def _normalised(given: Options, folder: Path) -> Options:
-    """Lists where several are allowed, tables for phrases, and paths that start from `folder`."""
+def _normalised(given: Options, folder: Path, names: Collection[str]) -> Options:
+    """Lists where several are allowed, tables for phrases, and paths that start from `folder`.
+
+    `names` are those of the declared values, by which an expression is told from a file.
+    """
     if "order" in given and "orders" in given:
         raise ValueError("Give order for one design or orders for a sweep, not both.")
 
@@ -89,31 +128,81 @@ def _normalised(given: Options, folder: Path) -> Options:
         return folder / as_path(name)
 
     def goal(key: str, stated: Any) -> Table:
+        if isinstance(stated, str) and phrase_name(stated) not in (*OBJECTIVES, "stabilise", MARGINS):
+            return inequality_table(stated)
         table = _as_table(key, stated, "goal")
+        table = {"goal": "expression"} | table if "expression" in table else table
         table = _renamed(table, len(table))
         return table | {"plants": several(path)("plants", table["plants"])} if "plants" in table else table
 
     def part(key: str, stated: Any) -> Table | Path:
         if isinstance(stated, list):
-            return {"kind": "pattern", "entries": stated}
+            kind, setting = ("expression", "expression") if has_text(stated) else ("pattern", "entries")
+            return {"kind": kind, setting: stated}
         if isinstance(stated, str) and phrase_name(stated) not in STRUCTURE_KEYS:
-            if path(key, stated).exists() or ("(" not in stated and Path(stated).suffix):
-                return path(key, stated)
-            require_known("a file or a kind of structure", [phrase_name(stated)], STRUCTURE_KEYS)
-        return _as_table(key, stated, "kind")
+            if isinstance(found := _file_or_formula(stated, folder, names), str):
+                return {"kind": "expression", "expression": found}
+            if os.path.exists(found) or ("(" not in stated and Path(stated).suffix):
+                return found
+            require_known(
+                "a file, an expression in s or z, or a kind of structure", [phrase_name(stated)], STRUCTURE_KEYS
+            )
+        table = _as_table(key, stated, "kind")
+        return {"kind": "expression"} | table if "expression" in table else table
+
+    def loop(key: str, stated: Any) -> Path | str:
+        return _file_or_formula(stated, folder, names) if isinstance(stated, str) else formula_text(stated)
+
+    def response(key: str, stated: Any) -> Table:
+        if isinstance(stated, str):
+            stated = {"file": stated} if os.path.exists(folder / stated) else call_table(stated, "file")
+        if not isinstance(stated, dict):
+            raise TypeError(f"{key} must be the name of a file, in quotes, or a table that has it as file.")
+        return stated | {"file": path("file", stated.get("file"))}
 
     def several(read: Callable[[str, Any], Any]) -> Callable[[str, Any], list[Any]]:
         return lambda key, value: [read(key, item) for item in (value if _is_several(value) else [value])]
 
-    readers = dict.fromkeys(("init", "plot"), path) | {
-        "plants": several(path),
-        "out": several(path),
-        "objective": several(goal),
-        "constraints": several(goal),
-        "structure": several(part),
-        "orders": lambda _, value: value if isinstance(value, list) else orders_in(str(value)),
-    }
+    readers = (
+        dict.fromkeys(("init", "plot"), path)
+        | dict.fromkeys(_DECLARED, _declarations)
+        | {
+            "loop": several(loop),
+            "response": several(response),
+            "plants": several(path),
+            "out": several(path),
+            "objective": several(goal),
+            "constraints": several(goal),
+            "structure": several(part),
+            "orders": lambda _, value: value if isinstance(value, list) else orders_in(str(value)),
+        }
+    )
     return {key: readers[key](key, value) if key in readers else value for key, value in given.items()}
+
+
+def _file_or_formula(text: str, folder: Path, names: Collection[str]) -> Path | str:
+    """A file that exists comes first."""
+    is_text = text.strip() and not os.path.exists(folder / text) and is_formula(text, names)
+    return text if is_text else folder / as_path(text)
+
+
+def _declarations(key: str, stated: Any) -> dict[str, Table]:
+    """For each name, its "value", "lower" and "upper", as far as they are given."""
+    if isinstance(stated, dict):
+        return {name: _declared(name, value) for name, value in stated.items()}
+    phrases = stated if isinstance(stated, list) else [stated]
+    if not all(isinstance(phrase, str) for phrase in phrases):
+        raise TypeError(f'{key} must be a table of names, or a list of phrases such as "a = 2 in [1, 5]".')
+    declared = dict(map(declaration, phrases))
+    if len(declared) < len(phrases):
+        raise ValueError(f"{key} gives one name twice, among {', '.join(declared)}; keep one.")
+    return declared
+
+
+def _declared(name: str, stated: Any) -> Table:
+    if isinstance(stated, str):
+        return declaration(f"{name} {'=' * (not stated.lstrip().startswith('in ['))} {stated}")[1]
+    return _renamed(stated, len(stated)) if isinstance(stated, dict) else {"value": stated}
 
 
 def _is_several(value: Any) -> bool:

@@ -69,7 +69,7 @@ def best_of(results: list[Result]) -> Result:
 def summary(result: Result) -> dict[str, Any]:
     """What --json prints of one result."""
     names = ("value", "K", "success", "message", "status", "order", "stable", "stability_margin", "violations", "gains")
-    effort = ("checks", "starts", "evaluations", "seconds")
+    effort = ("checks", "starts", "evaluations", "seconds", "worst_case", "upper_bound")
     return {name: getattr(result, name) for name in (*names, *effort)} | {"dt": specification_of(result).dt}
 
 

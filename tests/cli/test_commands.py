@@ -179,7 +179,8 @@ def test_the_commands_in_the_manual(hifoopy):
     root = Path(__file__).parents[2]
     page = (root / "docs" / "command-line.md").read_text("utf-8")
     shutil.copytree(root / "data", "data")
-    Path("problem.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
+    for name, text in zip(("problem", "lead"), re.findall(r"```toml\n(.*?)```", page, re.DOTALL), strict=True):
+        Path(f"{name}.toml").write_text(text)
     commands = re.findall(r"^hifoopy (.*)", page, re.MULTILINE)
     assert {command: hifoopy("", *shlex.split(command)).status for command in commands} == dict.fromkeys(commands, 0)
     flags = set(re.findall(r"--[a-z-]+", hifoopy("design --help").out)) - {"--help"}
