@@ -16,6 +16,7 @@ from hifoopy._api.inputs import (
     read_controller,
     require_well_posed,
 )
+from hifoopy._api.measured import measured_plants, prepared, warned
 from hifoopy._api.progress import ProgressBar, has_audience
 from hifoopy._arrays import real_number, whole_number
 from hifoopy._clock import clock
@@ -71,7 +72,8 @@ def design(
         An array is shaped like K: NaN marks a free entry, and a number fixes one.
     init : array, system, dict of gains by name, Result or the path of a saved one, optional
         A controller to start from, of any order. The result is never worse, counting constraints and any gain
-        penalty, if it fits the order and structure.
+        penalty, if it fits the order and structure. A measured response is taken as stable, unless its Nyquist curve
+        under this controller shows otherwise: then this one must be known to stabilise it.
     method : str or method object
         Any method of `optimize` that uses gradients. "bfgs" leaves out the sampling phase.
     starts : int, optional
@@ -113,11 +115,13 @@ def design(
     plant, weighting = plant if isinstance(plant, MixedSensitivity) else (plant, None)
     plants = reader(plant)
     specification = specify(plants, order, objective, constraints, structure, max_gain, gain_penalty, reader, weighting)
+    earlier = init
     if init is not None:
         named = isinstance(init, Mapping)
         init = controller_named(init, specification.structure) if named else read_controller("init", init, plants[0])
         for first in specification.state_space[:1]:
             require_well_posed("init", init, first)
+    specification = prepared(specification, init, earlier)
     if callback is not None and not callable(callback):
         raise TypeError("callback must be a function of one argument, the best result so far.")
     if progress not in (None, True, False):
@@ -141,7 +145,8 @@ def design(
             if callback is not None and _says_stop(callback(result())):
                 raise StopIteration
 
-        return solve.solve(specification, settings, watch if shown or callback is not None else None)
+        result = solve.solve(specification, settings, watch if shown or callback is not None else None)
+    return warned(result)
 
 
 def check(
@@ -151,10 +156,14 @@ def check(
     nmeas: int | None = None,
     ncon: int | None = None,
     constraints: Any = (),
+    *,
+    init: Any = None,
 ) -> Result:
     """Measure a given controller on any plant, in full.
 
-    The arguments are those of `design`, and `controller` may be anything that `init` may.
+    The arguments are those of `design`, and `controller` may be anything that `init` may. A measured response is
+    taken as stable, unless `init` is a controller that is known to stabilise it, or `controller` is a result for the
+    same data.
 
     Examples
     --------
@@ -172,7 +181,10 @@ def check(
     # The result of an expression keeps its parameters, since a goal may name them.
     kept = getattr(given.structure, "expression", None)
     specification = specify(plants, given.structure.order, objective, constraints, kept, plants_of=reader)
-    return checked_result(specification, specification.structure.at(given.K.ravel() if kept is None else given.theta))
+    stabilising = None if init is None else read_controller("init", init, plants[0])
+    specification = prepared(specification, stabilising, controller)
+    theta = given.K.ravel() if kept is None else given.theta
+    return warned(checked_result(specification, specification.structure.at(theta)))
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:
@@ -180,7 +192,7 @@ def _gradient_method(given: Any, specification: Specification) -> Method:
     if getattr(method, "reduction", None) is not None:
         raise ValueError(f'method {given!r} needs a vector of smooth functions; for design, use "hybrid" or "bfgs".')
     constrained = specification.requirements or specification.unguarded or len(specification.structure.inequalities[0])
-    if constrained and not getattr(method, "handles_constraints", True):
+    if (constrained or measured_plants(specification)) and not getattr(method, "handles_constraints", True):
         raise ValueError(f'method {given!r} cannot handle constraints; use "hybrid", "bfgs-sqp" or "sqp-gs".')
     return method
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hifoopy._api.measured import response_in
 from hifoopy._arrays import Array, real_array
 from hifoopy.results.record import controller_of
 from hifoopy.results.result import Result
@@ -14,6 +15,7 @@ from hifoopy.structures.structure import Controller, Structure
 from hifoopy.systems.expressions import as_expression, holds_expression
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import acting_gain
+from hifoopy.systems.measured.plant import MeasuredPlant, is_frd
 from hifoopy.systems.plant import Plant, split_expression
 from hifoopy.systems.python_control import as_statespace
 from hifoopy.systems.weighting import Weighting
@@ -38,6 +40,8 @@ def plant_of(name: str, given: Any, counts: Callable[[int, int], tuple[int, ...]
             f"{name} must be a Plant, an expression, a python-control system, a path or a list of them, not "
             f"{type(given).__name__}. From matrices, build one with Plant(A, B, C)."
         )
+    if is_frd(given):
+        return MeasuredPlant.from_frd(name, given, *counts(given.noutputs, given.ninputs))
     if holds_expression(given):
         expression = as_expression(given, name)
         if expression.uncertain or (expression.delays and not expression.dt):
@@ -73,7 +77,9 @@ class PlantReader:
         if isinstance(given, str | os.PathLike):
             from hifoopy.files import load_plant
 
-            return load_plant(given, *self._given)
+            if (response := response_in(given)) is None:
+                return load_plant(given, *self._given)
+            given = response
         return plant_of("plant", given, self._split)
 
     def _split(self, *sizes: int) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from hifoopy._api.inputs import plant_of
+from hifoopy._api.measured import response_in
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.standard_loop import standard_loop
 
@@ -16,7 +17,8 @@ def loop(G: Any, two_dof: bool = False) -> Any:
     Parameters
     ----------
     G : expression, python-control system, path, or a list of them
-        Of a `Plant`, the path from its controls to its measurements counts. A list gives a list.
+        Of a `Plant`, the path from its controls to its measurements counts. A list gives a list. A `control.frd`, or
+        the path of one table, is a measured response.
     two_dof : bool
         By default the controller reads e, so the feedback is the usual negative one. With two degrees of freedom it
         reads [r; y], and carries its own signs.
@@ -50,5 +52,7 @@ def _bare(name: str, given: Any) -> GeneralisedPlant:
     if isinstance(given, str | os.PathLike):
         from hifoopy.files.plants import load_bare_plant
 
-        return load_bare_plant(given)
+        if (response := response_in(given)) is None:
+            return load_bare_plant(given)
+        given = response
     return given if isinstance(given, GeneralisedPlant) else plant_of(name, given, lambda *sizes: sizes)

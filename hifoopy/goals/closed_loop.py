@@ -18,7 +18,8 @@ from hifoopy.systems.generalised import GeneralisedPlant
 class Stability(NamedTuple):
     """The spectral abscissa or radius of a loop, whether it is stable, and a sentence if that is in doubt.
 
-    With uncertain values, `where` is the worst point found, and `proved` tells of stability at every point.
+    With uncertain values, `where` is the worst point found, and `proved` tells of stability at every point. Where no
+    poles are computed, `spectral` is NaN, and `fault` says why a loop does not count as stable.
     """
 
     spectral: float
@@ -26,6 +27,7 @@ class Stability(NamedTuple):
     doubt: str = ""
     where: Mapping[str, float] | None = None
     proved: bool = False
+    fault: str = ""
 
 
 class ClosedLoop:

@@ -258,6 +258,10 @@ class Term:
         """The same on another plant with the same signals."""
         return self.goal.term(plant, self.weighting)
 
+    def is_unreachable(self, level: float, reading: Reading) -> bool:
+        """Whether a quick proof shows that no controller gets its unweighted cost below `level`."""
+        return self.goal.is_unreachable(self, level, reading)
+
     def evaluator(self, order: int) -> Evaluator:
         """A fresh evaluator."""
         return self.goal.evaluator(self, order)

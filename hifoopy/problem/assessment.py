@@ -34,7 +34,7 @@ class Assessment:
     bounded, violations
         For each requirement: its worst value, and how far that is beyond the limit, or 0.
     spectral : float
-        The worst spectral abscissa, or radius, of the loops that must be stable.
+        The worst spectral abscissa, or radius, of the loops that must be stable; NaN if one has no computed poles.
     rank
         Sorts controllers from best to worst: by stability, then violation, then cost.
     doubts : dict
@@ -71,7 +71,9 @@ def summarise(
     specification: Specification, controller: Controller, readings: Sequence[Reading], loops: Mapping[Any, Stability]
 ) -> Assessment:
     """Put together a reading for each term, and the stability of each stabilised plant."""
-    spectral, stable = max(each.spectral for each in loops.values()), all(each.stable for each in loops.values())
+    known = [each.spectral for each in loops.values() if not math.isnan(each.spectral)]
+    stable, worst = all(each.stable for each in loops.values()), max(known, default=0.0)
+    spectral = worst if len(known) == len(loops) else math.nan
     goals, count = [term.goal for term in specification.terms], len(specification.objective)
     values = [goal.factor * goal.cost_of(reading.cost) for goal, reading in zip(goals, readings, strict=True)]
     bounded, violations, shortfall = [], [], 0.0
@@ -85,6 +87,7 @@ def summarise(
         (goal.cost_of(value) for goal, value in zip(goals[:count], values, strict=False)), default=spectral
     )
     value = min(values[:count]) if specification.maximised else cost
+    ranked = worst if math.isnan(spectral) and not count else ranked
     error = max((reading.error for reading in readings[:count]), default=0.0)
     if error > _CERTAIN:
         ranked += _WARINESS * error * abs(cost)
@@ -92,7 +95,7 @@ def summarise(
         ranked += specification.gain_penalty * float(np.linalg.norm(controller.K))
     # Where no goal needs stability, unstable loops still differ by their costs.
     spectral_only = not any(goal.needs_stability for goal in goals)
-    instability = 0.0 if stable else 1.0 if spectral_only and spectral < math.inf else 2.0 + math.asinh(abs(spectral))
+    instability = 0.0 if stable else 1.0 if spectral_only and worst < math.inf else 2.0 + math.asinh(abs(worst))
     doubts = {
         name: " ".join(dict.fromkeys(each.doubt for each in checked if each.doubt))
         for name, checked in (("stability", list(loops.values())), ("value", readings))

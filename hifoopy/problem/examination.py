@@ -13,13 +13,22 @@ from hifoopy.goals.goal import Term
 from hifoopy.problem.assessment import Assessment, summarise
 from hifoopy.problem.delay_loop import DelayLoop
 from hifoopy.problem.dense_loop import DenseLoop
+from hifoopy.problem.measured_loop import GuidedLoop, MeasuredLoop
 from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.uncertain.loop import UncertainDelayLoop, UncertainLoop
 from hifoopy.structures.structure import Controller
 
 # A plant is checked by the first of these that serves it.
-LOOPS: tuple[type[ClosedLoop], ...] = (UncertainLoop, UncertainDelayLoop, DelayLoop, SparseLoop, DenseLoop)
+LOOPS: tuple[type[ClosedLoop], ...] = (
+    UncertainLoop,
+    UncertainDelayLoop,
+    DelayLoop,
+    MeasuredLoop,
+    GuidedLoop,
+    SparseLoop,
+    DenseLoop,
+)
 
 
 def loop_kind(specification: Specification, plant: Any) -> type[ClosedLoop]:

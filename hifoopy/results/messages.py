@@ -116,6 +116,11 @@ def _failure(specification: Specification, assessment: Assessment) -> tuple[Desi
             not np.isfinite(acting_gain(plant, assessment.K)).all() for plant in specification.state_space
         ):
             return DesignStatus.NOT_STABILIZED, "The loop is not well posed: I − D22 Dk is singular.", advice
+        if math.isnan(assessment.spectral):
+            faults = dict.fromkeys(
+                each.fault or "The loop is not stable." for each in assessment.loops if not each.stable
+            )
+            return DesignStatus.NOT_STABILIZED, " ".join(faults), advice
         title = stability_goal(specification.discrete).title
         return DesignStatus.NOT_STABILIZED, f"The loop is not stable: its {title} is {assessment.spectral:.4g}.", advice
     broken = [

@@ -37,7 +37,7 @@ def meets_bound(specification: Specification, assessment: Assessment, deadline: 
         return any(
             term.whole in specification.state_space
             and term.goal.cost_factor * reading.cost >= least
-            and term.goal.is_unreachable(term, least / term.goal.cost_factor, reading)
+            and term.is_unreachable(least / term.goal.cost_factor, reading)
             for term, reading in zip(specification.objective, assessment.readings, strict=False)
         )
     return False

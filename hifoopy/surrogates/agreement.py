@@ -16,6 +16,8 @@ def gap(specification: Specification, one: Assessment, other: Assessment) -> flo
         values = one.cost - centre, other.cost - centre
     elif one.stable and goals:
         return 0.0 if one.cost == other.cost else math.inf
+    elif math.isnan(one.spectral + other.spectral):  # no poles were computed, so there is only the verdict
+        values = 0.0, 0.0
     else:
         values = one.spectral - specification.discrete, other.spectral - specification.discrete
     difference = 0.0 if values[0] == values[1] else abs(values[0] - values[1]) / max(map(abs, values))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hifoopy._arrays import Array
+from hifoopy._arrays import Array, ComplexArray
 
 
 def as_statespace(name: str, sys: Any) -> Any:
@@ -48,3 +48,11 @@ def named_statespace(system: Array, n: int, dt: float, inputs: Sequence[str], ou
     inputs, outputs = ([name.replace(".", "_") for name in names] for names in (inputs, outputs))
     A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n], system[n:, n:]
     return control.ss(A, B, C, D, dt, inputs=inputs, outputs=outputs, remove_useless_states=False)
+
+
+def named_frd(values: ComplexArray, omega: Array, dt: float, inputs: Sequence[str], outputs: Sequence[str]) -> Any:
+    """A stack of matrices as a `control.FrequencyResponseData` with these signal names."""
+    import control
+
+    inputs, outputs = ([name.replace(".", "_") for name in names] for names in (inputs, outputs))
+    return control.frd(np.moveaxis(values, 0, -1), omega, dt=dt, inputs=inputs, outputs=outputs)

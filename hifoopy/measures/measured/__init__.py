@@ -1,0 +1,1 @@
+"""Stability and norms of loops round measured responses."""

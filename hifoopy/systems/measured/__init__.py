@@ -1,0 +1,1 @@
+"""Plants that are known only by their frequency response."""
