@@ -28,9 +28,9 @@ def is_stabilised(plant, K):
 
 @pytest.mark.parametrize("dt", [0, 1])
 @pytest.mark.parametrize("seed", range(3))
-def test_two_starts_find_a_planted_gain(seed, dt):
+def test_one_start_finds_a_planted_gain(seed, dt):
     plant = planted(seed, 30, 4, dt)
-    assert is_stabilised(plant, hf.design(plant, objective="stabilize", starts=2).K)
+    assert is_stabilised(plant, hf.design(plant, objective="stabilize", starts=1).K)
 
 
 def test_two_plants_under_a_structure_with_bounds():

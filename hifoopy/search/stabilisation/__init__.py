@@ -11,6 +11,7 @@ from hifoopy.nonsmooth.problem import Point
 from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import Gauge, Merit, Restraint
 from hifoopy.search.smoothing import worst_cost
+from hifoopy.search.stabilisation.cancellation import cancelling
 from hifoopy.search.stabilisation.continuation import shift_inwards
 from hifoopy.search.stabilisation.mirroring import can_mirror, mirror_poles
 from hifoopy.search.stagnation import Stagnation
@@ -57,10 +58,18 @@ def stabilise(local: LocalSearch) -> bool:
 
 
 def _remedies(local: LocalSearch, spectra: list[PoleEvaluator]) -> list[_Remedy]:
-    """What to try where the poles resist. Continuation is the surest, but from most starts it ends in one place."""
+    """What to try where the poles resist. Cancelling ends in one place from any start, and continuation from most."""
+    index = local.start.index
+    first: list[_Remedy] = [] if index else [_cancel]
     if not can_mirror(local, spectra):
-        return [] if local.start.index % 3 == 2 else [shift_inwards]
-    return [mirror_poles] if local.start.index % 4 else [shift_inwards, mirror_poles]
+        return [] if index % 3 == 2 else [*first, shift_inwards]
+    return [mirror_poles] if index % 4 else [*first, shift_inwards, mirror_poles]
+
+
+def _cancel(local: LocalSearch, spectra: list[PoleEvaluator], goal: float) -> float:
+    local.theta = cancelling(local, spectra)
+    cost = worst_cost(spectra, local)
+    return cost if cost < goal else _push_outer_poles(local, spectra, cost, _WORTH_A_LEG, _SHORT_LEG)
 
 
 def _push_outer_poles(

@@ -18,9 +18,8 @@ from hifoopy.measures.pieces import Pieces
 from hifoopy.search.local_search import LocalSearch
 from hifoopy.search.merit import Gauge, Merit, Restraint
 from hifoopy.search.smoothing import worst_cost
+from hifoopy.search.stabilisation.cancellation import balanced_loop
 from hifoopy.search.stagnation import Stagnation
-from hifoopy.systems.loop import Loop
-from hifoopy.systems.realisation import diagonal_balance
 
 _MOST_SHIFTS = 30  # ten are usual; this many close a gap of six orders of magnitude, and more
 _LEAST_GAP = 0.1  # of the plant's typical speed: poles on the boundary have no instability to size the first gap by
@@ -31,17 +30,9 @@ _STEPS, _TOL, _WINDOW = 15, 1e-2, 7  # for each shift: its minimum is only a way
 
 
 class _Energy(Evaluator):
-    """The H2 norm of the resolvent of the shifted loop, in states that are balanced whatever their units."""
+    """The H2 norm of the resolvent of the shifted loop."""
 
     shift: float
-
-    def __init__(self, loop: Loop, discrete: bool, gain_sizes: Array) -> None:
-        """`gain_sizes` holds a natural size for each entry of K."""
-        units = diagonal_balance(abs(loop.base) + abs(loop.left) @ gain_sizes @ abs(loop.right))
-        super().__init__(
-            Loop(loop.base * units / units[:, None], loop.left / units[:, None], loop.right * units, loop.n, loop.D22),
-            discrete,
-        )
 
     def measure(self, system: Array, left: Array, right: Array) -> Pieces:
         if self.discrete:
@@ -55,8 +46,7 @@ class _Energy(Evaluator):
 def shift_inwards(local: LocalSearch, spectra: list[PoleEvaluator], goal: float) -> float:
     """Move the poles of `spectra` until their abscissa or radius is below `goal` or jams, and return it."""
     boundary, cost = local.boundary, worst_cost(spectra, local)
-    sizes = _gain_sizes(local)
-    energies = [_Energy(each.loop, each.discrete, sizes) for each in spectra if each.loop.n]
+    energies = [_Energy(balanced_loop(local, each.loop), each.discrete) for each in spectra if each.loop.n]
     # A wide gap forgets the start, and a narrow one keeps it.
     share = 10 ** local.rng.uniform(_NARROWEST, 0) if local.start.index else 1.0
     shift = cost + share * (abs(cost - boundary) + _LEAST_GAP * local.context.scales.typical)
@@ -71,11 +61,3 @@ def shift_inwards(local: LocalSearch, spectra: list[PoleEvaluator], goal: float)
             break
         shift = cost + _KEPT_GAP * (shift - cost)
     return cost
-
-
-def _gain_sizes(local: LocalSearch) -> Array:
-    """How large each entry of K is, or becomes under a natural change of the parameters."""
-    structure, natural = local.specification.structure, local.start.natural
-    jacobian = structure.jacobian(local.theta)
-    changes = natural if jacobian is None else natural.dot(abs(jacobian))
-    return np.hypot(structure.gain(local.theta), changes.reshape(structure.shape))
