@@ -62,7 +62,8 @@ def _check(options: Options, problem: DesignArguments) -> int:
     result = hf.check(problem.plants, problem.controller, objective, constraints=problem.constraints)
     found = measures.every_measure(result, options.get("epsilon"))
     fields: dict[str, Any] = {"measures": measures.worst_cases(found), "measures_by_plant": measures.by_plant(found)}
-    fields["margins"] = [dict(loop) for loop in result.margins]
+    if options["json"]:  # the report has them already
+        fields["margins"] = measures.margins(result)
     return _finish(options, [result], fields, ("Measures", measures.measures_grid(found, problem.names)))
 
 

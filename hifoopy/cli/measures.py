@@ -1,15 +1,19 @@
 """Every measure that applies to a controller on each plant."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from hifoopy.goals.catalogue import GOALS
 from hifoopy.goals.goal import MOST_PROOF_STATES, Goal
 from hifoopy.problem.examination import loop_kind
 from hifoopy.problem.sparse_loop import SparseLoop
 from hifoopy.problem.specification import specify
+from hifoopy.results.comparisons import is_small
 from hifoopy.results.page import Grid
-from hifoopy.results.record import specification_of
+from hifoopy.results.record import controller_of, specification_of
 from hifoopy.results.report import number
 from hifoopy.results.result import Result, checked_result
 
@@ -35,16 +39,25 @@ def every_measure(result: Result, epsilon: float | None) -> Measures:
 
     def check(goal: Goal, plant: Any) -> Result | None:
         # On a large plant, dense work could take many minutes, so it is done only for the objective or a constraint.
-        if not applies(goal, plant) or (plant.nstates > MOST_PROOF_STATES and not SparseLoop.answers(goal)):
+        if not applies(goal, plant) or (
+            getattr(plant, "nstates", 0) > MOST_PROOF_STATES and not SparseLoop.answers(goal)
+        ):
             return None
-        specification = specify([plant], result.order, goal)
-        return checked_result(specification, specification.structure.at(result.K.ravel()))
+        specification = specify([plant], result.order, goal, structure=specification_of(result).parts or None)
+        return checked_result(specification, specification.structure.at(controller_of(result).theta))
 
     return {
         goal: [check(goal, plant) for plant in result.plants]
         for goal in goals
         if any(applies(goal, plant) for plant in result.plants)
     }
+
+
+def margins(result: Result) -> list[dict[str, float]] | None:
+    """The figures of each loop; None where a report would leave them out for the plant's size or kind."""
+    with contextlib.suppress(ValueError, np.linalg.LinAlgError):
+        return [dict(loop) for loop in result.margins] if is_small(result) else None
+    return None
 
 
 def worst_cases(measures: Measures) -> dict[str, float]:
@@ -68,7 +81,7 @@ def measures_grid(measures: Measures, names: list[str]) -> Grid:
     def cell(check: Result | None) -> str:
         if check is None:
             return "not computed"
-        how = check.checks["value"].partition(":")[0]
+        how = check.checks["value"].partition(":")[0].partition(",")[0]
         return number(check.value) + f" ({how})" * (how != "exhaustive")
 
     return [["", *names], *([goal.describe_fully(), *map(cell, checks)] for goal, checks in measures.items())]
