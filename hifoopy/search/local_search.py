@@ -56,7 +56,7 @@ class LocalSearch:
         specification = self.specification = context.specification
         self.context, self.start, self.theta, self.outcome = context, start, start.theta, Outcome(start, start.theta)
         self.rng = np.random.default_rng([context.seed, start.index, 1])
-        self.evaluators = [term.evaluator(specification.order) for term in specification.terms]
+        self.evaluators = specification.evaluators()
         own = self.evaluators[: len(specification.objective)] or self.spectra(specification.stabilised)
         self.objective = [evaluator.as_objective() for evaluator in own]
         self.explorer = _explorer(context.method)
@@ -92,7 +92,8 @@ class LocalSearch:
     def spectra(self, plants: Sequence[Plant]) -> list[PoleEvaluator]:
         """Evaluators of the spectral abscissa, or radius, of the loops of `plants`."""
         order, discrete = self.specification.order, self.specification.discrete
-        return [PoleEvaluator(system_loop(plant, order, performance=False), discrete) for plant in plants]
+        own = (PoleEvaluator(system_loop(plant, order, performance=False), discrete) for plant in plants)
+        return list(map(self.specification.scheduled, own, plants))
 
     def objective_merit(self, drag: float, barrier: float) -> Merit:
         """The objective, gauged by its size at the current gain."""

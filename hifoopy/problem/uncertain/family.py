@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from hifoopy.structures.structure import Controller
 from hifoopy.systems.delay_plant import DelayPlant
 from hifoopy.systems.loop import system_loop
 from hifoopy.systems.plant import Plant
+from hifoopy.systems.uncertain.fractional import Fractional, fractional
 from hifoopy.systems.uncertain.plant import UncertainPlant
 from hifoopy.systems.uncertain.ranges import Ranges, Values
 
@@ -33,6 +35,11 @@ class Family:
         self._bare = plant.picked([], [])
         self._loops: dict[tuple[float, ...], ClosedLoop] = {}
         self._poles: dict[tuple[float, ...], ComplexArray] = {}
+
+    @cached_property
+    def fractional(self) -> Fractional:
+        """The plant's matrix before it is wired, in the form that a proof takes."""
+        return fractional(self.plant.traced, {}, self.ranges)
 
     def loop(self, values: Values) -> ClosedLoop:
         """The exact loop."""

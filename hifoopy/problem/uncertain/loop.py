@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,10 +10,12 @@ from hifoopy._arrays import Array
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
+from hifoopy.goals.hinf import Hinf
 from hifoopy.measures.frequency.margins import Margins, worst_margins
 from hifoopy.measures.uncertain.search import Landscape
 from hifoopy.problem.delay_loop import DelayLoop
 from hifoopy.problem.dense_loop import DenseLoop
+from hifoopy.problem.uncertain.confirmation import FULL_WORK, bound_gain, prove_poles
 from hifoopy.problem.uncertain.family import Family
 from hifoopy.structures.structure import Controller
 from hifoopy.systems.generalised import GeneralisedPlant
@@ -22,6 +25,9 @@ from hifoopy.systems.uncertain.ranges import Values
 _CHECKED = 3  # of the highest summits of an estimate, since it may have their order wrong
 _NEAR_TOP = 0.05  # a summit this far below the highest cannot overtake it
 _MISLED = 1e-3  # an estimate that is this far off may have its summit in the wrong place
+_FINAL_DENSITY = 4  # the last search has this many times the samples of one that only picks scenarios
+_HUNT = 0.2 * FULL_WORK  # for a proof that serves only to find worse points
+_POLE_GAP = 0.02  # of the distance to the boundary: such a proof looks for poles that lie this much further out
 _QUICK_CREEP, _EXACT_CREEP = 12, 10  # evaluations for each uncertain value
 
 
@@ -43,7 +49,8 @@ class UncertainLoop(ClosedLoop):
         super().__init__(plant, controller)
         self.family = Family(plant, controller)
         self.ranges, self.leads = self.family.ranges, [self.family.ranges.nominal]
-        self._density = 1
+        self._density, self._proved = 1, False
+        self._bounds: dict[Term, float] = {}
         self._landscapes: dict[Any, Landscape] = {}
         self._stabilities: dict[tuple[float, ...], Stability] = {}
         self._readings: dict[Term, dict[tuple[float, ...], Reading]] = {}
@@ -60,13 +67,13 @@ class UncertainLoop(ClosedLoop):
     def stability(self) -> Stability:
         if "stability" not in self._explored:
             self._explored.add("stability")
-            ringing = self._explore("ringing", self.family.ringing)
+            ringing = self._explore("ringing", self._density)
             self.leads += map(self.ranges.values, ringing.highest(_CHECKED))
-            self._maximise("abscissa", self.family.abscissa, lambda values: self._stability_at(values).spectral)
+            self._maximise("abscissa", lambda values: self._stability_at(values).spectral)
         worst = max(self._stabilities.values(), key=lambda each: (not each.stable, each.spectral))
         if worst.where not in self.leads:
             self.leads.append(dict(worst.where or {}))
-        return worst
+        return worst._replace(proved=self._proved and worst.stable)
 
     def read(self, term: Term, hint: Reading) -> Reading:
         if term.goal.asks is None and not self.controller.structure.uncertain:
@@ -76,8 +83,33 @@ class UncertainLoop(ClosedLoop):
             return Reading(worst.spectral, doubt=worst.doubt, where=worst.where)
         if term not in self._explored:
             self._explored.add(term)
-            self._maximise(term, partial(self.family.cost, term), lambda values: self._reading_at(term, values).cost)
-        return max(self._readings[term].values(), key=lambda each: each.cost)
+            self._maximise(term, lambda values: self._reading_at(term, values).cost)
+        worst, bound = max(self._readings[term].values(), key=lambda each: each.cost), self._bounds.get(term, math.inf)
+        return worst._replace(bound=bound) if worst.cost <= bound else worst
+
+    def confirm(self, terms: Sequence[Term], deadline: float) -> bool:
+        """Search more densely, and try to prove stability and each H∞ norm. What fails shows where to look."""
+        if self._density == _FINAL_DENSITY:
+            return False
+        self._density, family, boundary = _FINAL_DENSITY, self.family, float(self.plant.discrete)
+        self._explored.clear()
+        if self.stability().stable:
+            self._proved = self._hunt_poles(boundary, FULL_WORK, deadline)
+        if any(term.goal.asks == "spectral" for term in terms) and not self.plant.delayed:
+            spectral = self.stability().spectral
+            self._hunt_poles(spectral + _POLE_GAP * abs(spectral - boundary), _HUNT, deadline)
+        for term in terms:
+            if term.goal.needs_stability and term.goal.asks is not None and self.stability().stable:
+                cost = self.read(term, Reading(math.inf)).cost
+                if term.goal.asks == "hinf":
+                    self._bounds[term] = bound_gain(family, term, self._landscape(term), cost, FULL_WORK, deadline)
+                elif term.goal.measures_path or term.goal.breaks_loop:
+                    # Any cost of a path has its narrow peaks where resonances meet, as the peak gain does.
+                    gains = self._explore(peak := replace(term, goal=Hinf()), 1)
+                    bound_gain(family, peak, gains, 0.0, _HUNT, deadline)
+                    self.leads += map(self.ranges.values, gains.highest(_CHECKED))
+                self._explored.discard(term)
+        return True
 
     def worst_points(self, term: Term | None) -> list[tuple[float, Values]]:
         """The points at which the cost of `term`, or the spectral value, was computed in full, from the worst down."""
@@ -114,18 +146,28 @@ class UncertainLoop(ClosedLoop):
         nominal = self.ranges.nominal
         return self.family.loop(nominal).system(self.family.term(term, nominal), dt)
 
-    def _explore(self, key: Any, estimate: Callable[[Array], float]) -> Landscape:
-        landscape = self._landscapes.setdefault((key, self.family.pade_order), Landscape(estimate, self.family.size))
-        landscape.explore(map(self.ranges.point, self.leads), self._density, climbs=3 + self._density)
-        landscape.creep(landscape.top, _QUICK_CREEP * self._density * self.family.size)
+    def _hunt_poles(self, level: float, work: float, deadline: float) -> bool:
+        proved = prove_poles(self.family, self._landscape("abscissa"), level, work, deadline)
+        self._explored.discard("stability")
+        return proved
+
+    def _landscape(self, key: Term | str) -> Landscape:
+        """The estimate of the cost of a term, or the one of `Family` that `key` names."""
+        estimate = getattr(self.family, key) if isinstance(key, str) else partial(self.family.cost, key)
+        return self._landscapes.setdefault((key, self.family.pade_order), Landscape(estimate, self.family.size))
+
+    def _explore(self, key: Term | str, density: int) -> Landscape:
+        landscape = self._landscape(key)
+        landscape.explore(map(self.ranges.point, self.leads), density, climbs=2 + 2 * density)
+        landscape.creep(landscape.top, _QUICK_CREEP * density * self.family.size)
         return landscape
 
-    def _maximise(self, key: Any, estimate: Callable[[Array], float], exact: Callable[[Values], float]) -> None:
+    def _maximise(self, key: Term | str, exact: Callable[[Values], float]) -> None:
         """Call `exact` wherever it may be highest. It keeps its own record."""
         origin = float(self.plant.discrete) if key == "abscissa" else 0.0
         truth = Landscape(lambda point: exact(self.ranges.values(point)) - origin, self.family.size)
         while True:
-            landscape = self._explore(key, estimate)
+            landscape = self._explore(key, self._density)
             summits = landscape.highest(_CHECKED)
             heights = [landscape(point) - origin for point in summits]
             near = [i for i, height in enumerate(heights) if not height < heights[0] - _NEAR_TOP * abs(heights[0])]

@@ -43,6 +43,15 @@ class Ranges:
         within = numbers.clip(self.lower, self.upper).tolist()
         return self.nominal | {symbol.name: number for symbol, number in zip(self.varying, within, strict=True)}
 
+    def unscaled(self, deltas: Array) -> Array:
+        """The numbers for `varying`, given each on a linear scale from −1 to 1."""
+        return (self.lower * (1 - deltas) + self.upper * (1 + deltas)) / 2
+
+    def scaled(self, point: Array) -> Array:
+        """A point of the cube on that scale."""
+        values = self.values(point)
+        return 2 * (np.array([values[x.name] for x in self.varying]) - self.lower) / (self.upper - self.lower) - 1
+
     def values(self, point: Array) -> Values:
         """The values at a point of the cube. The ends of each range are exact."""
         numbers = self._low + point * (self._high - self._low)
