@@ -13,6 +13,9 @@ _MOST_PIECES = 24
 _NEARLY_ACTIVE = 0.6  # a peak or singular value counts as a piece above this share of the largest
 # The gain is even about each end of the axis. This close to an end it differs by 1e-12, and its slope has a sign.
 _NEAR_END = 1e-6
+# An optimum flattens the gain, and shallow peaks then come and go. If some are missed, the value jumps and a search
+# stalls. So between gains above this share of the highest, steps are this share of the distance to a pole.
+_PLATEAU, _PLATEAU_STEP = 0.99, 0.25
 
 
 @compiled
@@ -109,7 +112,7 @@ def _hiding_place(grid: Array, size: int, i: int, poles: Array, discrete: bool, 
         return 0.0  # as flat as a pure feedthrough
     # The response changes on the scale of the distance to the nearest pole.
     left, right = _distance_to_poles(poles, low, discrete), _distance_to_poles(poles, high, discrete)
-    if width > min(left, right) * (1.0 if lesser > 0.9 * top else 2.5):
+    if width > min(left, right) * (_PLATEAU_STEP if lesser > _PLATEAU * top else 1.0 if lesser > 0.9 * top else 2.5):
         return low + width * math.sqrt(left) / (math.sqrt(left) + math.sqrt(right))
     # At an end of the axis the slope is tiny even where the gain goes on to rise.
     rises_and_falls = (i == 0 and first > 0 >= mean) or (discrete and i == size - 2 and last < 0 <= mean)

@@ -45,7 +45,8 @@ class PadeSurrogate(Surrogate):
 
     def modelled(self) -> Specification:
         self._plants = {plant: models.plants() for plant, models in self.models.items()}
-        return self.given.with_plants(lambda plant: self._plants.get(plant, [plant]))
+        shared = {plant: self._models_of(plant, None) for plant in self.given.all_plants}
+        return self.given.with_terms(shared, lambda term: [term.on(each) for each in self._models_of(term.whole, term)])
 
     def learn(self, true: Examination) -> None:
         for attempt in range(_MOST_PASSES):
@@ -62,6 +63,9 @@ class PadeSurrogate(Surrogate):
             return note
         faults = (DelayLoop(plant, best.controller).neutral_fault() for plant in self.models)
         return f"{note} {next(filter(None, faults), '')}".strip()
+
+    def _models_of(self, plant: Any, term: Term | None) -> list[Any]:
+        return [model for model, owner in self._plants.get(plant, {plant: None}).items() if owner in (None, term)]
 
     def _improve(self, plant: DelayPlant, true: Examination, expected: Examination, may_trim: bool) -> bool:
         """Mend what the models of `plant` have wrong, and say whether they changed."""
@@ -80,7 +84,7 @@ class PadeSurrogate(Surrogate):
             elif not far.size:
                 changed = changed or models.grow()
             if far.size and may_trim and reading.cost > modelled.cost:
-                _learn_peak(models, loop.path(term), far)
+                _learn_peak(models, term, loop.path(term), far)
                 changed = True
         return changed
 
@@ -93,7 +97,7 @@ class PadeSurrogate(Surrogate):
             each.cost_limit for each in given.requirements for _ in each.terms
         ]
         for term, reading, limit in zip(given.terms, true.readings, limits, strict=True):
-            other = max((next(modelled) for _ in self._plants.get(term.whole, [None])), key=lambda each: each.cost)
+            other = max((next(modelled) for _ in self._models_of(term.whole, term)), key=lambda each: each.cost)
             costs = term.goal.cost_factor * np.array([reading.cost, other.cost])
             size = abs(limit) if 0 < abs(limit) < math.inf else abs(costs).min()
             allowed = size * max(_PEAKED if reading.frequencies.size else _UNPEAKED, reading.error)
@@ -122,16 +126,16 @@ def _learn_roots(models: PadeModels, loop: DelayLoop, modelled: float, may_trim:
     return changed or (may_trim if far else models.grow())
 
 
-def _learn_peak(models: PadeModels, path: DelaySystem, frequencies: Array) -> None:
+def _learn_peak(models: PadeModels, term: Term, path: DelaySystem, frequencies: Array) -> None:
     """Match the delays at the highest of some peaks, which may lie at infinity."""
     finite = frequencies[frequencies < math.inf]
     if finite.size:
         omega = finite[largest_gains(path.response(1j * finite)).argmax()]
-        models.match(omega, omega * models.delays)
+        models.match(omega, omega * models.delays, term)
     else:
         limit = path.system[path.n :, path.n :]
         omega, phases = _at_infinity(path, lambda Z: largest_gains(closed(limit, Z)), tied=True)
-        models.match(omega, phases[: len(models.delays)])  # an improper weight adds copies of the delays after them
+        models.match(omega, phases[: len(models.delays)], term)  # an improper weight appends copies of the delays
 
 
 def _at_infinity(system: DelaySystem, harm: Callable[[np.ndarray], Array], tied: bool) -> tuple[float, Array]:

@@ -1,8 +1,11 @@
 """Rational models of one plant with delays, whose orders rise until they are right where it matters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hifoopy._arrays import Array
+from hifoopy.goals.goal import Term
 from hifoopy.systems.delay_plant import DelayPlant
 from hifoopy.systems.delay_system import DelaySystem, pade, pade_order
 from hifoopy.systems.plant import Plant, split_system
@@ -12,9 +15,22 @@ _BRIEF_ORDER, _BRIEF = 2, 0.01  # for a delay of fewer radians than this at the 
 _MOST_ORDER, _MOST_STATES, _LEAST_CAP = 20, 80, 6  # of one delay, and of all; beyond, the search would crawl
 _GROWTH = 1.5
 _USABLE = 1e-2  # an order that leaves a larger error at a frequency is no model of the delay there
-_TRIM_ORDER, _TRIMS = 4, np.linspace(0.5, 20, 2000)  # an all-pass that adds any phase, by a delay of so many radians
+_TRIM_ORDER, _TRIMS = 4, np.r_[0, np.linspace(0.5, 20, 2000)]  # radians of a delay whose model adds any phase
+_IN_PHASE = 0.02  # a delay whose model is this near the phase is left whole
 _ALIKE = 0.1  # a trimmed model replaces one that is this near, in phase and in relative frequency
 _MOST_TRIMMED = 3  # each is one more plant in every evaluation
+
+
+class _Match(NamedTuple):
+    """The delays lag by `phases` at `frequency`. It matters to one term, or with None to all."""
+
+    frequency: float
+    phases: Array
+    term: Term | None
+
+    def replaces(self, other: "_Match") -> bool:
+        turned = abs(np.exp(1j * self.phases) - np.exp(1j * other.phases)).max()
+        return self.term in (None, other.term) and max(turned, abs(self.frequency / other.frequency - 1)) < _ALIKE
 
 
 class PadeModels:
@@ -28,15 +44,17 @@ class PadeModels:
         fastest = abs(np.linalg.eigvals(plant.system.system[:n, :n])).max(initial=0.0) or np.inf
         self.orders = np.where(self.delays < _BRIEF / fastest, _BRIEF_ORDER, _FIRST_ORDER)
         self._cap = max(_LEAST_CAP, min(_MOST_ORDER, _MOST_STATES // len(self.delays)))
-        self._trimmed: list[tuple[float, Array]] = []
+        self._trimmed: list[_Match] = []
 
-    def plants(self) -> list[Plant]:
-        """The models, the plain one first."""
+    def plants(self) -> dict[Plant, Term | None]:
+        """Each model, with the one term that needs it, or None if all do."""
         plant = self.plant
-        systems = [plant.system.rational(self.orders), *(self._trim(*each) for each in self._trimmed)]
-        return [
-            split_system(*each.parts(), plant.nmeas, plant.ncon, 0, plant.inputs, plant.outputs) for each in systems
+        systems = [
+            (plant.system.rational(self.orders), None),
+            *((self._trim(each), each.term) for each in self._trimmed),
         ]
+        signals = plant.nmeas, plant.ncon, 0, plant.inputs, plant.outputs
+        return {split_system(*system.parts(), *signals): term for system, term in systems}
 
     def reaches(self, frequency: float) -> bool:
         """Whether the orders could rise enough to model every delay at `frequency`."""
@@ -51,34 +69,30 @@ class PadeModels:
         """Raise every order. Returns whether any changed."""
         return self._raise(np.ceil(_GROWTH * self.orders).astype(int).tolist())
 
-    def match(self, frequency: float, phases: Array) -> None:
-        """Have a model in which the delays lag by `phases` at `frequency`."""
-        others = [each for each in self._trimmed if not _alike(*each, frequency, phases)]
-        self._trimmed = [*others, (frequency, phases)][-_MOST_TRIMMED:]
+    def match(self, frequency: float, phases: Array, term: Term | None = None) -> None:
+        """Have a model, for `term` or for all, in which the delays lag by `phases` at `frequency`."""
+        new = _Match(frequency, phases, term)
+        self._trimmed = [*(old for old in self._trimmed if not new.replaces(old)), new][-_MOST_TRIMMED:]
 
     def _raise(self, orders: list[int]) -> bool:
         before, self.orders = self.orders, np.clip(orders, self.orders, self._cap)
         return bool((self.orders > before).any())
 
-    def _trim(self, frequency: float, phases: Array) -> DelaySystem:
+    def _trim(self, match: _Match) -> DelaySystem:
         """Each delay is cut in two, which keeps its sum. The length of the short part sets the phase."""
         (A, B, C, D), n, m = self.plant.system.parts(), self.plant.nstates, len(self.delays)
-        shorts = np.empty(m)
+        (frequency, phases, _), shorts = match, np.empty(m)
         for i, (delay, order) in enumerate(zip(self.delays, self.orders, strict=True)):
             trims = _TRIMS * min(1.0, frequency * delay / 2 / _TRIMS[-1])
             factors = _all_pass(order, frequency * delay - trims) * _all_pass(_TRIM_ORDER, trims)
-            shorts[i] = trims[abs(factors - np.exp(-1j * phases[i])).argmin()] / frequency
+            misses = abs(factors - np.exp(-1j * phases[i]))
+            shorts[i] = 0.0 if misses[0] < _IN_PHASE else trims[misses.argmin()] / frequency
         chain = np.block([[A[:, :n], np.zeros((n + m, m)), A[:, n:]], [np.eye(m, n + 2 * m, n)]])
         outputs = np.hstack([C[:, :n], np.zeros((len(C), m)), C[:, n:]])
         cut = DelaySystem.from_parts(
             chain, np.pad(B, ((0, m), (0, 0))), outputs, D, np.r_[self.delays - shorts, shorts]
         )
         return cut.rational(np.r_[self.orders, [_TRIM_ORDER] * m])
-
-
-def _alike(frequency: float, phases: Array, other_frequency: float, other_phases: Array) -> bool:
-    turned = abs(np.exp(1j * phases) - np.exp(1j * other_phases)).max()
-    return bool(max(turned, abs(frequency / other_frequency - 1)) < _ALIKE)
 
 
 def _all_pass(order: int, radians: Array) -> np.ndarray:

@@ -17,7 +17,7 @@ class DeflatedLoop(Loop):
     The weight's other states obey dξ = Am ξ + Cv x + Dv w. With X A − Am X = Cv they are X x, if Dv − X B = 0.
     """
 
-    __slots__ = ("_inner", "_marginal", "_pullback")
+    __slots__ = ("_inner", "_is_one_pole", "_marginal", "_pullback")
 
     def __init__(self, plant: Plant, weight: Weight, order: int) -> None:
         stable, marginal = weight.parts
@@ -25,6 +25,8 @@ class DeflatedLoop(Loop):
         twice = Weight.constant(np.tile(np.eye(plant.nperf), (2, 1)), plant.discrete)
         inner = self._inner = system_loop(twice.then(both).after(plant), order)
         self._marginal, rows = marginal, len(inner.base) - len(marginal.A)
+        # As with 1/s on each of several channels. The rows of X are then found apart, from one small matrix.
+        self._is_one_pole = np.array_equal(marginal.A, marginal.A[0, 0] * np.eye(len(marginal.A)))
         super().__init__(inner.base[:rows], inner.left[:rows], inner.right, inner.n, inner.D22)
 
     def close(self, K: Array) -> tuple[Array, Array, Array]:
@@ -39,7 +41,7 @@ class DeflatedLoop(Loop):
     def pull(self, gradients: Array) -> Array:
         inverse, left, right = self._pullback
         rows, columns = left.shape[1], len(right)
-        by_X = (self._marginal.C.T @ gradients[:, rows:, columns:]).reshape(len(gradients), -1)
+        by_X = (self._marginal.C.T @ gradients[:, rows:, columns:]).reshape(-1, len(inverse))
         adjoint = (by_X @ inverse).reshape(len(gradients), len(left), self.n)
         return gradients[:, :rows, :columns] + left.T @ adjoint @ right.T
 
@@ -47,16 +49,19 @@ class DeflatedLoop(Loop):
         return self._inner.cancelled(K)[: len(self.base) - self.n]
 
     def _deflation(self, system: Array) -> tuple[Array, Array, bool]:
-        """X, the inverse of the map from the flattened X to Cv, and whether the residue vanishes."""
+        """X, the inverse of the map from X to Cv (by rows, or flattened), and whether the residue vanishes."""
         n, rows, Am = self.n, len(self.base), self._marginal.A
         A, B, Cv, Dv = system[:n, :n], system[:n, n:], system[rows:, :n], system[rows:, n:]
-        sylvester = np.kron(np.eye(len(Am)), A.T) - np.kron(Am, np.eye(n))
+        if self._is_one_pole:
+            sylvester, sides = A.T - Am[0, 0] * np.eye(n), Cv.T
+        else:
+            sylvester, sides = np.kron(np.eye(len(Am)), A.T) - np.kron(Am, np.eye(n)), Cv.reshape(-1, 1)
         try:
             inverse = np.linalg.inv(sylvester)
         except np.linalg.LinAlgError:  # the loop has the weight's pole, so it is not stable
             return 0 * Cv, 0 * sylvester, False
-        X = inverse @ Cv.ravel()
-        X += inverse @ (Cv.ravel() - sylvester @ X)
-        sizes = abs(inverse) @ (abs(sylvester) @ abs(X) + abs(Cv.ravel()))
-        X, sizes = X.reshape(Cv.shape), sizes.reshape(Cv.shape)
+        X = inverse @ sides
+        X += inverse @ (sides - sylvester @ X)
+        sizes = abs(inverse) @ (abs(sylvester) @ abs(X) + abs(sides))
+        X, sizes = X.T.reshape(Cv.shape), sizes.T.reshape(Cv.shape)
         return X, inverse, bool((abs(Dv - X @ B) <= _CANCELLED * (abs(Dv) + sizes @ abs(B))).all())
