@@ -50,7 +50,10 @@ def value(result: hf.Result) -> float:
 
 
 def stabilising_delay(low: float, high: float, **_: int) -> float:
-    return scipy.optimize.brentq(lambda tau: hf.spectral_abscissa([[0, 1], [delay(tau) - 2, 0.1]]), low, high)
+    def abscissa(tau: float) -> float:
+        return hf.spectral_abscissa([[0, 1], [delay(tau) - 2, 0.1]])
+
+    return scipy.optimize.bisect(abscissa, low, high, xtol=1e-7)
 
 
 def rows() -> Iterator[tuple[str, float, Callable[..., float]]]:
