@@ -1,5 +1,6 @@
 """What `design`, `check` and `loop` do for measured responses alone."""
 
+import contextlib
 import os
 import warnings
 from dataclasses import replace
@@ -52,6 +53,11 @@ def prepared(specification: Specification, init: Controller | None, earlier: Any
     for term in specification.terms:
         if term.whole in plants and term.goal.asks == "hinf":
             norm_of(term)  # which refuses a band that misses the grid
+    if plants and isinstance(earlier, str | os.PathLike):
+        from hifoopy.files import FileError, load_result
+
+        with contextlib.suppress(FileError):  # any other file holds a controller alone
+            earlier = load_result(earlier)
     known = measured_plants(specification_of(earlier)) if isinstance(earlier, Result) else []
     new = {}
     for plant in plants:

@@ -159,6 +159,7 @@ def _check_parser(commands: Any) -> argparse.ArgumentParser:
         help="the plants, and last a saved result, a file with K or a b c d, or an expression",
     )
     _add_problem(parser)
+    parser.add_argument("--init", metavar="FILE", help="a controller that is known to stabilise a measured response")
     _add_output(parser)
     return parser
 

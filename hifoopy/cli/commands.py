@@ -21,7 +21,8 @@ from hifoopy.problem.specification import STABILIZE, specify
 from hifoopy.results.page import Grid
 from hifoopy.results.record import specification_of
 from hifoopy.results.report import number
-from hifoopy.results.result import Result
+from hifoopy.results.result import Result, checked_result
+from hifoopy.systems.measured.plant import MeasuredPlant
 
 _SECONDS_BETWEEN_LINES = 5.0
 _SECONDS_TO_CONNECT = 10
@@ -59,12 +60,23 @@ def _check(options: Options, problem: DesignArguments) -> int:
 
     outputs.require_outputs([], options.get("plot"), [], problem.inputs)
     objective = problem.objective or _saved_objective(problem)
-    result = hf.check(problem.plants, problem.controller, objective, constraints=problem.constraints)
+    # Only a measured response needs it, and the start of a design that a problem file names may be long gone.
+    init = options.get("init") if any(isinstance(plant, MeasuredPlant) for plant in problem.plants) else None
+    result = hf.check(problem.plants, _controller(problem), objective, constraints=problem.constraints, init=init)
     found = measures.every_measure(result, options.get("epsilon"))
     fields: dict[str, Any] = {"measures": measures.worst_cases(found), "measures_by_plant": measures.by_plant(found)}
     if options["json"]:  # the report has them already
         fields["margins"] = measures.margins(result)
     return _finish(options, [result], fields, ("Measures", measures.measures_grid(found, problem.names)))
+
+
+def _controller(problem: DesignArguments) -> Any:
+    """What `check` takes. An expression goes as a result, which keeps its parameters for the goals that name them."""
+    given: Any = problem.controller
+    if not getattr(given, "parameters", None):
+        return given
+    specification = specify(problem.plants[:1], 0, STABILIZE, structure=given)
+    return checked_result(specification, specification.structure.from_named({}))
 
 
 def _saved_objective(problem: DesignArguments) -> Any:

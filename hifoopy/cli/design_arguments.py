@@ -22,6 +22,7 @@ from hifoopy.problem.specification import STABILIZE
 from hifoopy.systems.expressions import Expression, Parameter
 from hifoopy.systems.generalised import GeneralisedPlant
 
+_TABLES = (".csv", ".tsv")  # one table cannot hold the matrices of a model
 _RESPONSE_KEYS = ("file", "frequency", "magnitude", "phase", "columns", "decimal")
 
 
@@ -74,6 +75,8 @@ class DesignArguments:
         dt = True if given is True or given == -1 else real_number("dt", given or 0, least=0)
 
         def model(source: Path | str) -> Any:
+            if isinstance(source, Path) and source.suffix.lower() in _TABLES:
+                return measured({"file": source})
             if isinstance(source, Path):
                 return load_bare_plant(source, *map(self._options.get, ("nmeas", "ncon", "dt")))
             G = self._formulas.fixed("loop", source, dt, 'put a number, or add --uncertain "{name} = 2 in [1, 3]"')
@@ -105,11 +108,11 @@ class DesignArguments:
 
     def _controller(self, given: Path | str | None) -> Path | Expression | None:
         if isinstance(given, str):
-            values = {name: each.value for name, each in self._formulas.declared.items() if isinstance(each, Parameter)}
             written = self._formulas.read("the controller", given, self._dt)
-            if missing := [each.name for each in written.parameters if each.name not in values]:
+            if missing := [each.name for each in written.parameters if each.name not in self._formulas.declared]:
                 raise ValueError(f'In the controller, {missing[0]} has no value; add --parameter "{missing[0]} = 2".')
-            return written.subs({each.name: values[each.name] for each in written.parameters})
+            self._tuned |= {each.name: each for each in written.parameters}
+            return written
         if given is not None and (saved := result_with_expression(given)) is not None:
             self._tuned |= {name: Parameter(name, value) for name, value in (saved.gains or {}).items()}
         return given
@@ -130,6 +133,8 @@ class DesignArguments:
 
     def _bound(self, table: Table) -> Any:
         if table.get("goal") == MARGINS:
+            if any(side in table for side in SIDES):
+                raise ValueError('margins is a whole constraint, so it takes no bound: "margins(phase_deg=45)".')
             require_known("a setting of margins", table, ("goal", "gain_db", "phase_deg", "at", "plants"))
             settings = {key: value for key, value in table.items() if key not in ("goal", "plants")}
             return margins(**settings, plant=self._plants(table.get("plants", [])) or None)
@@ -147,7 +152,7 @@ class DesignArguments:
     def _named_goal(self, table: Table, *also: str) -> Any:
         """One of the library's, with the common epsilon, its own plants, and any text in its weight read."""
         name = str(table.get("goal"))
-        if name in self._tuned and set(table) <= {"goal", *also}:
+        if name in map(str.lower, self._tuned) and set(table) <= {"goal", *also}:
             raise ValueError(f"{name} is both a goal and a parameter; write ({name}) for the parameter, or rename it.")
         if "epsilon" in self._options and issubclass(GOALS.get(name, object), Pseudospectral):
             table, self.epsilon_used = {"epsilon": self._options["epsilon"]} | table, True
@@ -162,7 +167,11 @@ class DesignArguments:
         word = re.fullmatch(r"\s*([A-Za-z_][\w-]*)\s*(\(.*\))?\s*", str(text))
         if what and word and not set(word[1].split("-")) & set(self._tuned):
             require_known(what, [word[1]], [*goals, *self._tuned])
-        return self._formulas.read("a goal", text, self._dt, self._tuned)
+        expression = self._formulas.read("a goal", text, self._dt, self._tuned)
+        for name in (each.name for each in expression.parameters):
+            if name in GOALS and name not in self._tuned:
+                raise ValueError(f'A goal comes first and alone, as in "{name}(weight=2) <= 3"; rewrite {text!r}.')
+        return expression
 
 
 def _pattern(path: Path) -> Table:

@@ -39,9 +39,8 @@ def every_measure(result: Result, epsilon: float | None) -> Measures:
 
     def check(goal: Goal, plant: Any) -> Result | None:
         # On a large plant, dense work could take many minutes, so it is done only for the objective or a constraint.
-        if not applies(goal, plant) or (
-            getattr(plant, "nstates", 0) > MOST_PROOF_STATES and not SparseLoop.answers(goal)
-        ):
+        is_large = getattr(plant, "nstates", 0) > MOST_PROOF_STATES
+        if not applies(goal, plant) or (is_large and not SparseLoop.answers(goal)):
             return None
         specification = specify([plant], result.order, goal, structure=specification_of(result).parts or None)
         return checked_result(specification, specification.structure.at(controller_of(result).theta))

@@ -1,6 +1,7 @@
 """Flags and a problem file, merged into one set of options in which goals and structures are tables."""
 
 import os
+import re
 import tomllib
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -47,6 +48,9 @@ def options_from(flags: Options) -> Options:
         usage = "a plant and then a controller" if checking else "a plant, --loop, or a .toml problem file"
         raise ValueError(f"give {usage}. See 'hifoopy {flags['command']} --help'.")
     controller = words.pop() if checking else None
+    for word in words:
+        if isinstance(_file_or_formula(word, Path(), ()), str) and re.search(r"[(+*^]", word):
+            raise FileError(f'{word}: there is no such file. To give a process as text, write --loop "{word}".')
     files = [as_path(word) for word in words]
     problem_files = [file for file in files if file.suffix.lower() == ".toml"]
     if len(problem_files) > 1:
@@ -69,6 +73,9 @@ def options_from(flags: Options) -> Options:
             "A plant is used as it stands, so it does not go with loop, response or two_dof. To close the standard "
             "loop round a file, give it as loop."
         )
+    has_files = options.get("plants") or any(isinstance(each, Path) for each in options.get("loop", []))
+    if not has_files and ("nmeas" in options or "ncon" in options):
+        raise ValueError("nmeas and ncon split a model's file, and the loop uses all the signals of G; leave them out.")
     if controller is not None:
         options["controller"] = _file_or_formula(controller, Path(), names)
     return options | {"problem_file": problem_files}

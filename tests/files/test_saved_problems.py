@@ -1,6 +1,8 @@
 """Every kind of plant, goal and structure comes back from a file as it went in."""
 
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import control
 import numpy as np
@@ -56,6 +58,11 @@ def mass_matrix(n=601):
     return hf.check(hf.Plant(A, np.eye(n)[0], np.eye(n)[1], E=band(1.0, 0.1)), -0.5)
 
 
+def measured(system):
+    omega = np.geomspace(1e-3, 1e3, 120)
+    return control.frd(system(1j * omega), omega)
+
+
 def weighted(weight):
     return hf.Hinf(inputs="r", outputs=["e", "u"], weight=weight) <= 50
 
@@ -92,6 +99,7 @@ RESULTS = {
     "delays": lambda: stated(hf.loop(delay(0.3) * G), PI, hf.Hinf(inputs="n", outputs="y")),
     "uncertain": lambda: stated(hf.loop(1 / (m * s + 1)), PI, hf.Hinf(inputs="d", outputs="y"), k <= 1),
     "uncertain matrices": lambda: hf.check(hf.Plant([[0, 1], [-m, -1]], [0, 1], [1, 0], E=np.diag([1, 2])), -1),
+    "measured": lambda: stated(hf.loop(measured(G)), PI, hf.Hinf(inputs="n", outputs="y"), hf.margins(3, 20)),
     "schedule": lambda: stated(hf.loop(m / (s + 1)), PI / m, hf.Hinf(inputs="d", outputs="y")),
 }
 
@@ -130,6 +138,28 @@ def test_the_loaded_problem_gives_the_saved_values(tmp_path, name):
     assert np.isfinite(again.values).all()
 
 
+def test_version_2_still_opens():
+    """Never write this file again: it stands for the files that users already have."""
+    result = hf.load_result(Path(__file__).parent / "results" / "version-2.json")
+    kp, ki, Tf = (result.gains[name] for name in ("kp", "ki", "Tf"))
+    jw = 1j * np.geomspace(1e-4, 1e3, 20_000)
+    C, lag = (kp + ki / jw) / (Tf * jw + 1), 1 / (jw + 1) ** 2
+    loops = np.array([lag, np.exp(-0.2 * jw) * lag]) * C
+    peaks = (np.sqrt(abs(1 / jw) ** 2 + abs(0.3 * C) ** 2 + abs(0.1 * jw * loops) ** 2) / abs(1 + loops)).max(axis=1)
+    values = [each.value for each in result.measurements]
+    assert values[:5] == pytest.approx([*peaks, ki / kp, ki, ki - kp], rel=1e-4)
+    worst = result.measurements[5].worst_case["m"]
+    assert values[5] == pytest.approx(abs(1 / (worst * jw + 1 + C)).max(), rel=1e-4)
+    assert (result.success, result.measurements[7].plant.E[0, 1], len(result.history) > 0) == (True, 0.5, True)
+    assert (result.measurements[8].goal.title, values[8]) == ("steady gain", pytest.approx(1))
+
+    # Each plant, weight and setting that was read still leads to the value that was saved.
+    specification = specification_of(result)
+    kept = tuple(each for each in specification.requirements if each.goal.computable)
+    again = assess(replace(specification, requirements=kept), controller_of(result))
+    assert again.values == pytest.approx(values[:8] + values[9:], rel=1e-5)
+
+
 def test_mixsyn_keeps_its_weights(tmp_path):
     loaded = reloaded(hf.mixsyn(1 / (s + 1), 1 / s, 0.5, structure=hf.PID("PI"), starts=1), tmp_path)
     jw = 1j * np.geomspace(1e-4, 1e4, 20_000)
@@ -156,6 +186,13 @@ def test_a_path_brings_the_parameters_that_the_gain_does_not_tell(tmp_path):
     hf.save_result(stated(plant, redundant, theta=[0.25, 3.0]), path := tmp_path / "r.json")
     assert hf.check(plant, path, k / b).value == 0.25 / 3
     assert hf.design(plant, objective="stabilize", structure=redundant, init=path).gains == {"k": 0.25, "b": 3.0}
+
+
+def test_a_path_brings_the_unstable_poles_of_a_measured_plant(tmp_path):
+    plant = hf.loop(measured(1 / (s - 1)))
+    hf.save_result(hf.check(plant, 3, init=2), path := tmp_path / "r.json")
+    assert hf.check(plant, path).stable
+    assert not hf.check(hf.load_result(path).plants, 0.5).stable
 
 
 def test_a_schedule_is_exported_at_its_nominal_point_with_a_warning(tmp_path):

@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hifoopy._arrays import whole_number
-from hifoopy.files.json_numbers import restored_array, stored_matrix
+from hifoopy._arrays import real_array, whole_number
+from hifoopy.files.json_numbers import packed, restored_array, stored_matrix
 from hifoopy.files.limits import Budget
 from hifoopy.files.statements import Table
 from hifoopy.systems.delay_plant import DelayPlant
 from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.expressions import from_json, to_json
 from hifoopy.systems.generalised import GeneralisedPlant, Wiring
-from hifoopy.systems.plant import BLOCKS, Plant, blocks_of, split_delayed, split_expression
+from hifoopy.systems.measured.plant import MeasuredPlant
+from hifoopy.systems.measured.response import MeasuredResponse
+from hifoopy.systems.plant import BLOCKS, Plant, blocks_of, split_delayed, split_expression, split_system
 from hifoopy.systems.uncertain.plant import UncertainPlant
 
 _WIRES = ("into", "out_of", "direct")
@@ -63,28 +65,45 @@ def _restore_delays(table: Table, budget: Budget) -> GeneralisedPlant:
 
 
 def _store_uncertain(plant: UncertainPlant) -> Table:
-    wiring = {name: stored_matrix(getattr(plant.wiring, name)) for name in _WIRES}
-    return {"expression": to_json(plant.source), "states": plant.states} | wiring
+    return {"expression": to_json(plant.source), "states": plant.states} | _store_wiring(plant.wiring)
 
 
 def _restore_uncertain(table: Table, budget: Budget) -> GeneralisedPlant:
     source, states = from_json(table["expression"]), whole_number("states", table["states"])
-    plant = split_expression(
-        source, *(side - states for side in source.shape), table["dt"], states=states, name="A plant"
-    )
-    into, out_of, direct = (restored_array(table[name], budget) for name in _WIRES)
-    plant = plant.rewired(Wiring(into, out_of, direct, *_signals(table)))
-    plant.at()  # refuses names and counts that do not fit
-    return plant
+    rows, columns = (side - states for side in source.shape)
+    plant = split_expression(source, rows, columns, table["dt"], states=states, name="A plant")
+    return plant.rewired(_restore_wiring(table, budget))
 
 
-def _signals(table: Table) -> tuple[tuple[str, ...], tuple[str, ...], int, int]:
-    inputs, outputs = (tuple(map(str, table[key])) for key in ("inputs", "outputs"))
-    return inputs, outputs, whole_number("ncon", table["ncon"], 1), whole_number("nmeas", table["nmeas"], 1)
+def _store_measured(plant: MeasuredPlant) -> Table:
+    values = plant.response.values
+    data = {"frequencies": packed(plant.response.omega), "real": packed(values.real), "imaginary": packed(values.imag)}
+    return data | {"unstable": plant.unstable} | _store_wiring(plant)
+
+
+def _restore_measured(table: Table, budget: Budget) -> GeneralisedPlant:
+    omega, real, imaginary = (restored_array(table[name], budget) for name in ("frequencies", "real", "imaginary"))
+    response = MeasuredResponse(omega, np.stack([real, imaginary], axis=-1).view(complex)[..., 0], table["dt"])
+    wiring = _restore_wiring(table, budget)
+    if (wiring.out_of.shape[1], len(wiring.into)) != response.shape:
+        raise ValueError("a response does not fit its signals")
+    return MeasuredPlant(response, *wiring, whole_number("unstable", table["unstable"]))
+
+
+def _store_wiring(wiring: Any) -> Table:
+    return {name: stored_matrix(getattr(wiring, name)) for name in _WIRES}
+
+
+def _restore_wiring(table: Table, budget: Budget) -> Wiring:
+    into, out_of, direct = (real_array(name, restored_array(table[name], budget)) for name in _WIRES)
+    signals = (table[key] for key in ("nmeas", "ncon", "dt", "inputs", "outputs"))
+    like = split_system(np.zeros((0, 0)), into[:0], out_of[:, :0], direct, *signals)  # checks sizes and names
+    return Wiring(into, out_of, direct, like.inputs, like.outputs, like.ncon, like.nmeas)
 
 
 _FORMS = {
     "matrices": Form(Plant, _store_matrices, _restore_matrices),
     "delays": Form(DelayPlant, _store_delays, _restore_delays),
     "uncertain": Form(UncertainPlant, _store_uncertain, _restore_uncertain),
+    "measured": Form(MeasuredPlant, _store_measured, _restore_measured),
 }
