@@ -22,18 +22,22 @@ from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
 from hifoopy.search.budget import evaluation_budget
-from hifoopy.search.context import Outcome, Start, context_for
+from hifoopy.search.context import Context, Outcome, Start, context_for
 from hifoopy.search.descent import descend
 from hifoopy.search.history import Trace
 from hifoopy.search.orders import from_full_order, one_order_down
 from hifoopy.search.polish import polish
 from hifoopy.search.runtime import load_solver
+from hifoopy.search.standings import Standings
 from hifoopy.search.starts import Planner
 from hifoopy.search.termination import reason_to_stop
 from hifoopy.structures.structure import Controller
 
-_START_COST = 20  # what setting up a start costs, in evaluations
-_LEAST_SPENT = 0.35  # of the budget, before agreement ends the race: a better basin may be a small one
+# One start may use this share of the budget, or else this many evaluations: enough to converge, yet leave some over.
+_START_SHARE, _LEAST_PER_START = 1 / 3, 300
+_BRIEF = 0.2  # the effort for a design of lower order, which only has to find a basin
+# Rounds double from the first size to the usual one. Later starts learn from earlier rounds, so these begin short.
+_FIRST_ROUND, _USUAL_ROUND, _LONGEST_ROUND = 4, 16, 256
 _WORTH_PROCESSES = 6.0  # seconds of work that repay starting them
 _GRACE = 0.5  # seconds past the deadline in which a worker may still hand in the start that it cut short
 
@@ -90,12 +94,12 @@ class _Multistart:
             settings.seed,
             settings.target,
             settings.deadline,
-            max(self.budget // 3, 300),
+            max(int(_START_SHARE * self.budget), _LEAST_PER_START),
         )
         self.planner = Planner(self.context)
         self.best: Outcome | None = None
         self.history: list[Trace] = []
-        self.costs: list[float] = []
+        self.standings = Standings(self.budget)
         self.evaluations = self.side_evaluations = 0  # only the first count against the budget
         self.begun = clock()
 
@@ -106,7 +110,7 @@ class _Multistart:
                 status = self._race()
                 assert self.best is not None
                 if status in (None, DesignStatus.OPTIMAL) and self._is_worth_polishing():
-                    outcome, ending = polish(self.context, self.best)
+                    outcome, ending = polish(self._for_polish(status), self.best)
                     self._record(outcome)
                     status = self._halt(outcome) or self._reason_to_stop() or status or ending
         except KeyboardInterrupt:
@@ -118,6 +122,10 @@ class _Multistart:
         except Overdue:
             status = DesignStatus.MAX_TIME
         return self._found(status or DesignStatus.CONVERGED)
+
+    def _for_polish(self, status: DesignStatus | None) -> Context:
+        """Next to a lower bound, all that is left to gain is the last digits. They come quickly or not at all."""
+        return self.context if status is None else replace(self.context, max_evals=_LEAST_PER_START)
 
     def _race(self) -> DesignStatus | None:
         settings = self.settings
@@ -133,7 +141,7 @@ class _Multistart:
                 outcomes = workers.map(partial(descend, self.context), starts, settings.deadline + _GRACE)
                 for outcome in outcomes:
                     improved = self._record(outcome)
-                    self.costs.append(outcome.cost)
+                    self.standings.add(outcome.cost, outcome.evaluations, self._assessment.rank)
                     status = self._halt(outcome) or (self._reason_to_stop() if improved else None)
                     status = self._observe() or status
                     if status is not None or self._is_enough():
@@ -153,11 +161,11 @@ class _Multistart:
             lower = one_order_down(self.specification) if self.settings.init is None else None
             if lower is not None:
                 yield planner.given("lower order", planner.awakened(self._search_briefly(lower)), self.best)
-        size = 4
+        size = _FIRST_ROUND
         while True:
             yield planner.drawn(size, self.best)
             # Workers fall idle at the end of each round, so a long race has long rounds.
-            size = min(2 * size, max(16, planner.planned // 2), 256)
+            size = min(2 * size, max(_USUAL_ROUND, planner.planned // 2), _LONGEST_ROUND)
 
     def _from_full_order(self) -> list[Array]:
         """On a large plant its Riccati equations could take all the time, and leave none to descend."""
@@ -166,7 +174,7 @@ class _Multistart:
         return []
 
     def _search_briefly(self, specification: Specification) -> Array:
-        effort = 0.2 * self.settings.effort
+        effort = _BRIEF * self.settings.effort
         found = search(
             specification,
             replace(self.settings, starts=None, target=-math.inf, workers=1, executor=None, effort=effort),
@@ -213,7 +221,7 @@ class _Multistart:
         timed = (clock() - self.begun) / max(settings.deadline - self.begun, 1e-9)
         counted = 0.0 if self.settings.endless else self.evaluations / self.budget
         if settings.starts:
-            counted = len(self.costs) / settings.starts
+            counted = len(self.standings) / settings.starts
         return min(max(timed, counted), 1.0)
 
     def _is_long(self) -> bool:
@@ -221,17 +229,11 @@ class _Multistart:
         return seconds > 0.1 * _WORTH_PROCESSES and seconds * (1 - done) > _WORTH_PROCESSES * done
 
     def _is_enough(self) -> bool:
-        count = len(self.costs)
         if not self.specification.structure.size:
             return True
         if self.settings.starts is not None or self.settings.endless:
-            return count >= (self.settings.starts or math.inf)
-        spent = (self.evaluations + _START_COST * count) / self.budget
-        if not _LEAST_SPENT < spent < 1:
-            return spent >= 1
-        cost = self._assessment.rank[2]
-        agreeing = sum(abs(other - cost) <= 3e-3 * abs(cost) for other in self.costs)
-        return self._assessment.acceptable and agreeing >= 4 + 0.5 * count and count >= 12
+            return len(self.standings) >= (self.settings.starts or math.inf)
+        return self.standings.settled
 
     def _is_worth_polishing(self) -> bool:
         assessment, specification = self._assessment, self.specification
@@ -239,4 +241,4 @@ class _Multistart:
 
     def _found(self, status: DesignStatus) -> Found:
         evaluations = self.evaluations + self.side_evaluations
-        return Found(self._assessment, status, tuple(self.history), len(self.costs), evaluations, self._done())
+        return Found(self._assessment, status, tuple(self.history), len(self.standings), evaluations, self._done())

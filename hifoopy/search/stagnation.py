@@ -10,6 +10,7 @@ _HORIZON = 30  # a run that is behind must be on course to catch up within this 
 _BRISK = 0.1  # a gain per window that is always enough
 # BFGS can seem stuck for about as many iterations as there are parameters, while it learns a kink.
 _SHORTEST_WINDOW, _MOST_EXTRA = 5, 20
+_BEHIND = 5  # a run that has not yet passed its rival must gain this many times the tolerance
 _PENALTY = 10  # on a violation, so that a run which trades value for feasibility counts as moving
 
 
@@ -33,4 +34,5 @@ class Stagnation:
         return max(first.f - last.f, _PENALTY * (first.violation - last.violation)) > self._required(last)
 
     def _required(self, point: Point) -> float:
-        return max(self._tolerance, min((point.f - self._rival) / _HORIZON, _BRISK))
+        behind = point.f > self._rival > -math.inf
+        return max(self._tolerance * (_BEHIND if behind else 1), min((point.f - self._rival) / _HORIZON, _BRISK))
