@@ -3,6 +3,7 @@
 from hifoopy.plot.frequency import singular_values
 from hifoopy.plot.gain_plane import gain_contours
 from hifoopy.plot.landscape import contours
+from hifoopy.plot.loop_gain import margins
 from hifoopy.plot.page import summary
 from hifoopy.plot.poles import eigenvalues
 from hifoopy.plot.profiles import profiles
@@ -15,6 +16,7 @@ __all__ = [
     "convergence",
     "eigenvalues",
     "gain_contours",
+    "margins",
     "orders",
     "profiles",
     "pseudospectra",

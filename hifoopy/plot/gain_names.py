@@ -18,7 +18,9 @@ class Entries:
     """The entries of K, as a flat vector."""
 
     def __init__(self, result: Result) -> None:
-        self.shape = result.K.shape
+        if any(hasattr(term.goal, "expression") for term in specification_of(result).terms):
+            raise ValueError("A goal of this design names its parameters, so give x and y by name.")
+        self.shape, self.held = result.K.shape, result.K.flatten()
         self.names = [f"K[{i}, {j}]" for i, j in np.ndindex(self.shape)]
         self.order, self.discrete = result.order, specification_of(result).discrete
         moved = controller_of(result).pull(np.eye(result.K.size))
@@ -47,7 +49,9 @@ class NamedGains:
         self.structure = specification_of(result).structure
         self.kinds, self.loops = list(gains), len(self.structure.labels)
         self.names = [kind + f"[{loop}]" * (self.loops > 1) for loop in range(self.loops) for kind in self.kinds]
-        self.free = list(range(len(self.names)))
+        self.held = np.column_stack(list(gains.values())).ravel()
+        tuned = getattr(self.structure, "names", self.names)
+        self.free = [i for i, name in enumerate(self.names) if name in tuned]
 
     def position(self, argument: str, gain: Any) -> int:
         name = gain if isinstance(gain, str) else None

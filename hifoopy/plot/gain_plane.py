@@ -11,12 +11,13 @@ from scipy.ndimage import gaussian_filter
 
 from hifoopy._arrays import Array, whole_number
 from hifoopy.measures.spectrum import is_stable
+from hifoopy.plot.cases import require_result, views_on
 from hifoopy.plot.gain_names import Gain, chosen_gains
 from hifoopy.plot.landscape import Limits, draw_levels, draw_path, interval
-from hifoopy.plot.loops import View, require_result
 from hifoopy.plot.progress import objective_name, winning_traces
 from hifoopy.plot.style import GREY, INK, UNSTABLE, axes, finish
-from hifoopy.problem.examination import assess
+from hifoopy.problem.examination import assess, loop_kind
+from hifoopy.results.comparisons import on_worst_cases
 from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
 from hifoopy.search.runtime import single_thread
@@ -24,7 +25,7 @@ from hifoopy.structures.structure import Controller
 from hifoopy.systems.loop import system_loop
 
 _MOST_STATES = 150
-_FINER = 5  # stability is cheap to test, so its border gets this many times the grid points
+_FINER = 5  # the stability of a matrix is cheap to test, so its border gets this many times the grid points
 
 
 def gain_contours(
@@ -41,15 +42,16 @@ def gain_contours(
     """Draw the objective over two gains, with the unstable region and the path of the start that won.
 
     The other gains stay as they are in the result, so where the search moved them too, its path is a projection.
-    Gains that break a constraint are hatched.
+    Gains that break a constraint are hatched. With uncertain values it draws the worst of the nominal point and the
+    result's worst cases, which is the true worst case only near the result.
 
     Parameters
     ----------
     result : Result
         With at most 150 states.
     x, y : (row, column), str or (str, loop), optional
-        An entry of K, or for a PID a name such as "Kp"; with several loops, ("Kp", 1). By default the first two that
-        are free.
+        An entry of K, the name of a Parameter, or for a PID a name such as "Kp"; with several loops, ("Kp", 1). By
+        default the first two that are free.
     xlim, ylim : pair of float, optional
         By default a window about the result.
     levels : int or rising sequence of float
@@ -59,12 +61,18 @@ def gain_contours(
     ax : Axes, optional
     """
     specification = specification_of(require_result(result))
+    if not specification.computable:
+        raise ValueError("A goal or structure of this result was saved by name alone; design or check with it again.")
     for plant in specification.all_plants:
-        View(plant, result.K).require_at_most(_MOST_STATES, "contours over gains")
+        if (view := views_on(plant, result)[0]).grid is None:
+            view.require_model("contours over gains", _MOST_STATES)
     plane = _Plane(result, x, y)
-    iterates = [K for trace in winning_traces(result) for K in trace.gains if np.isfinite(K).all()]
-    track = np.array([plane.gains.read(K)[plane.pair] for K in [*iterates, result.K]])
-    work = sum(1 + (term.plant.nstates / 15) ** 2 for term in specification.terms) or 1.0
+    iterates = [
+        K for trace in winning_traces(result) for K in trace.gains if K.shape == result.K.shape and np.isfinite(K).all()
+    ]
+    track = np.array([*(plane.gains.read(K)[plane.pair] for K in iterates), plane.held[plane.pair]])
+    terms = plane.specification.terms
+    work = sum(x.goal.work * (1 + (x.plant.nstates / 15) ** 2) for x in terms) or 1.0 if plane.dense else math.inf
     points = int(np.clip(70 / math.sqrt(work), 15, 51)) if points is None else whole_number("points", points, 2)
     with single_thread(), np.errstate(all="ignore"):
         windows = _windows(plane, track)
@@ -84,17 +92,20 @@ def gain_contours(
     projected = specification.structure.size > 2 and len(track) > 1
     draw_path(ax, track, "controller" if len(track) == 1 else "search" + ", projected" * projected)
     ax.set(xlim=xlim, ylim=ylim)
-    return finish(ax, "", plane.names[0], plane.names[1], grid=False)
+    title = "At the nominal values and the result's worst cases" * (result.worst_case is not None)
+    return finish(ax, title, plane.names[0], plane.names[1], grid=False)
 
 
 class _Plane:
     """The controllers that differ from the result in two gains only."""
 
     def __init__(self, result: Result, x: Any, y: Any) -> None:
-        self.specification, (self.gains, self.pair) = specification_of(result), chosen_gains(result, x, y)
-        self.names, self.held = [self.gains.names[i] for i in self.pair], self.gains.read(result.K)
-        self.loops = [system_loop(plant, result.order, performance=False) for plant in self.specification.stabilised]
-        self.evaluators = [term.evaluator(result.order) for term in self.specification.terms]
+        specification = self.specification = on_worst_cases(result)
+        self.gains, self.pair = chosen_gains(result, x, y)
+        self.names, self.held = [self.gains.names[i] for i in self.pair], self.gains.held
+        self.dense = specification.state_space == specification.all_plants
+        self.loops = {plant: system_loop(plant, result.order, performance=False) for plant in specification.state_space}
+        self.evaluators = specification.evaluators() if self.dense else None
 
     def controller(self, point: Any) -> Controller:
         vector = self.held.copy()
@@ -102,12 +113,22 @@ class _Plane:
         return self.gains.controller(vector)
 
     def is_stable(self, point: Any) -> bool:
-        K = self.controller(point).K
-        return all(is_stable(loop.close(K)[0], self.specification.discrete) for loop in self.loops)
+        specification, controller = self.specification, self.controller(point)
+        for plant in specification.stabilised:
+            own = controller.scheduled(specification.schedules.get(plant, {}))
+            if not np.isfinite(own.K).all() or not (
+                is_stable(self.loops[plant].close(own.K)[0], specification.discrete)
+                if plant in self.loops
+                else loop_kind(specification, plant)(plant, own).stability().stable
+            ):
+                return False
+        return True
 
     def measure(self, point: Any) -> tuple[float, bool, float]:
         """The objective, whether the loops are stable, and the share by which the worst constraint fails."""
-        assessment = assess(self.specification, self.controller(point), self.evaluators)
+        if not np.isfinite((controller := self.controller(point)).K).all():
+            return math.inf, False, 1e3
+        assessment = assess(self.specification, controller, self.evaluators)
         bounded = zip(self.specification.requirements, assessment.bounded, strict=True)
         excesses = [each.excess(value) / (abs(each.limit) or 1.0) for each, value in bounded]
         return assessment.value, assessment.stable, min(max(excesses, default=-1.0), 1e3)
@@ -147,7 +168,7 @@ def _grid(limits: Limits, points: int, result: float) -> Array:
 
 def _unstable_region(plane: _Plane, xs: Array, ys: Array, stable: Array) -> tuple[Array, Array, Array]:
     """A finer grid, and values on it that are positive where a loop is unstable. Only the border is tested again."""
-    fine_x, fine_y = (np.linspace(each[0], each[-1], _FINER * len(each)) for each in (xs, ys))
+    fine_x, fine_y = (np.linspace(each[0], each[-1], (_FINER if plane.dense else 3) * len(each)) for each in (xs, ys))
     points = np.stack(np.meshgrid(fine_x, fine_y), axis=-1)
     share = RegularGridInterpolator((xs, ys), stable.T)(points)
     border = abs(share - 0.5) < 0.4999

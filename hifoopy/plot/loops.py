@@ -1,41 +1,69 @@
 """The open and closed loops that figures show: their poles and frequency responses, dense or sparse."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import control
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
-from hifoopy._arrays import Array, ComplexArray, real_array
+from hifoopy._arrays import Array, ComplexArray
 from hifoopy.measures.size_limit import DENSE_LIMIT, is_sparse
 from hifoopy.measures.sparse.resolvent import Resolvent, Updated
 from hifoopy.measures.sparse.spectrum import outer_spectrum
 from hifoopy.measures.spectrum import eigenvalues
-from hifoopy.results.record import specification_of
-from hifoopy.results.result import Result
+from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import acting_gain, sparse_loop, system_loop
-from hifoopy.systems.plant import Plant
-from hifoopy.systems.python_control import as_statespace
-from hifoopy.systems.signals import controls, measurements
 from hifoopy.systems.sparsity import MOST_DENSE_STATES
+from hifoopy.systems.weight import Weight
 
+SPREAD = "over the ranges"
+STEPS = 1500
 _SPARSE_POLES = 20
 _MOST_SPARSE_SIGNALS = 50
 _MOST_WORK = 5e8
 
 
-class TooLargeError(ValueError):
-    """A figure would take too long, or too much memory."""
+class UndrawableError(ValueError):
+    """A figure would take too long or too much memory, or this kind of plant has nothing to show in it."""
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A plant from w to z, under the gain `K`. Without one, the loop is open."""
+    """A plant in state space from w to z, under the gain `K`. Without one, the loop is open.
 
-    plant: Plant
+    Attributes
+    ----------
+    role : str
+        For one case of an uncertain plant: `SPREAD`, or the words for the worst case. The nominal one has none.
+    stable : bool
+        What the result says, for a subclass that has no poles to tell by.
+    """
+
+    plant: Any
     K: Array | None = None
+    role: str = ""
+    stable: bool = True
+
+    has_all_poles: ClassVar[bool] = True
+
+    @cached_property
+    def opened(self) -> Self:
+        """The same without the controller."""
+        return replace(self, K=None)
+
+    @property
+    def grid(self) -> Array | None:
+        """The only frequencies at which the response is known, if it is not known at all."""
+        return None
+
+    @property
+    def dead_time(self) -> float:
+        """The longest delay."""
+        return 0.0
 
     @property
     def gain(self) -> Array:
@@ -62,7 +90,7 @@ class View:
         """Whether the algebraic loop through D22 has a solution."""
         return bool(np.isfinite(acting_gain(self.plant, self.gain)).all())
 
-    @property
+    @cached_property
     def A(self) -> Array:
         """The dense matrix of the dynamics."""
         return system_loop(self.plant, self.order, performance=False).close(self.gain)[0]
@@ -90,14 +118,46 @@ class View:
         rates = self.rates
         return bool((rates.real >= -1e-15 * max(abs(rates).max(initial=0), self.plant.discrete)).any())
 
-    def singular_values(self, omegas: Array) -> Array:
-        """A row for each frequency, in rad/s or rad/sample, with the largest first; NaN at a pole."""
-        points: Any = np.exp(1j * omegas) if self.plant.discrete else 1j * omegas
+    def response(self, omegas: Array) -> ComplexArray:
+        """A matrix for each frequency, in rad/s or rad/sample."""
+        points = self._points(omegas)
         if self.large:
-            return np.concatenate([_singular_values(self._sparse_response(point)[None]) for point in points])
+            return np.array([self._sparse_response(point) for point in points])
         system = control.ss(*self.blocks, remove_useless_states=False)
         with np.errstate(all="ignore"):
-            return _singular_values(np.moveaxis(system(points, squeeze=False, warn_infinite=False), -1, 0))
+            return np.moveaxis(system(points, squeeze=False, warn_infinite=False), -1, 0)
+
+    def singular_values(self, omegas: Array, weight: Weight | None = None) -> Array:
+        """A row for each frequency, with the largest first; NaN at a pole."""
+        with np.errstate(all="ignore"):
+            response = self.response(omegas)
+            return singular_values_of(response if weight is None else weight.response(self._points(omegas)) @ response)
+
+    def characteristic(self, points: ComplexArray) -> ComplexArray:
+        """sI − A at each point."""
+        return points[:, None, None] * np.eye(self.nstates) - self.A
+
+    def step(self, horizon: float) -> tuple[Array, Array]:
+        """Times up to `horizon`, and z then, for a plant with one w. Skipping samples keeps a slow loop cheap."""
+        (A, B, C, D), n = self.blocks, self.nstates
+        held = np.block([[A, B], [np.zeros((1, n)), np.full((1, 1), float(self.plant.discrete))]])
+        held, (scale, _) = scipy.linalg.matrix_balance(held, permute=False, separate=True)
+        with np.errstate(all="ignore"):
+            if self.plant.discrete:
+                stride: float = math.ceil(horizon / STEPS)
+                advance, count = np.linalg.matrix_power(held, int(stride)), max(math.ceil(horizon / stride - 1e-9), 1)
+            else:
+                stride, count = horizon / STEPS, STEPS
+                advance = scipy.linalg.expm(stride * held)
+            states = np.zeros((count + 1, n + 1))
+            states[0, n] = 1 / scale[n]
+            for k in range(count):
+                states[k + 1] = advance @ states[k]
+            outputs = (states * scale) @ np.hstack([C, D]).T
+        return np.linspace(0.0, float(stride) * count, count + 1), np.where(abs(outputs) < 1e100, outputs, np.nan)
+
+    def _points(self, omegas: Array) -> Any:
+        return np.exp(1j * omegas) if self.plant.discrete else 1j * omegas
 
     @property
     def work(self) -> int:
@@ -112,16 +172,16 @@ class View:
     def require_few_signals(self) -> None:
         """Refuse a frequency response that would take too long."""
         if not self.has_few_signals:
-            raise TooLargeError(
+            raise UndrawableError(
                 f"A frequency response from {self.plant.ndist} disturbances to {self.plant.nperf} outputs takes too "
                 f"long with {self.nstates} states. Pick a few in the goal, as Hinf(inputs=0, outputs=0) does."
             )
 
-    def require_at_most(self, states: int, figure: str) -> None:
-        """Refuse a figure whose dense work would take too long."""
+    def require_model(self, figure: str, states: int) -> None:
+        """Refuse a figure that needs a model with at most so many states."""
         if self.large or self.nstates > states:
-            limit = min(states, MOST_DENSE_STATES) if scipy.sparse.issparse(self.plant.A) else states
-            raise TooLargeError(
+            limit = min(states, MOST_DENSE_STATES) if scipy.sparse.issparse(getattr(self.plant, "A", None)) else states
+            raise UndrawableError(
                 f"{self.nstates} states are too many for {figure}; the limit is {limit}. Check the controller on a "
                 "reduced model, and draw that result."
             )
@@ -136,7 +196,7 @@ class View:
         try:
             poles = outer_spectrum(self._sparse_blocks[0], self.plant.discrete).poles[:_SPARSE_POLES]
         except np.linalg.LinAlgError:
-            raise TooLargeError("The iterative search found no pole of this plant; draw a reduced model.") from None
+            raise UndrawableError("The iterative search found no pole of this plant; draw a reduced model.") from None
         return np.concatenate([poles, poles[poles.imag > 0].conj()])
 
     def _sparse_response(self, point: complex) -> ComplexArray:
@@ -148,60 +208,17 @@ class View:
             return np.full(D.shape, np.nan, complex)
 
 
-def plants_of(result: Result) -> tuple[Plant, ...]:
-    """The plants that the controller had to stabilise, including those that only a goal names."""
-    return specification_of(require_result(result)).stabilised
-
-
-def require_result(given: Any) -> Result:
-    """`given`, if it is the result of a design."""
-    if not isinstance(given, Result):
-        raise TypeError(f"This figure needs the Result of design or check, not a {type(given).__name__}.")
-    return given
-
-
-def views_of(subject: Any, discrete: bool | None) -> list[View]:
-    """The closed loops of a Result, or the one open loop of a Plant, a system or a square matrix."""
-    if isinstance(subject, Result):
-        views = [View(plant, subject.K) for plant in plants_of(subject)]
-    elif isinstance(subject, Plant):
-        views = [View(subject)]
-    elif hasattr(subject, "ninputs"):
-        system = as_statespace("The system", subject)
-        views = [_autonomous(system.A, bool(discrete) if system.dt is None else system.dt)]
-    else:
-        views = [_autonomous(subject if scipy.sparse.issparse(subject) else real_array("A", subject), bool(discrete))]
-    if discrete not in (None, views[0].plant.discrete):
-        raise ValueError(f"discrete is {discrete}, but the plant has dt={views[0].plant.dt}; leave discrete out.")
-    return views
-
-
-def with_channels(plant: Plant, usable: bool = True) -> Plant:
-    """`plant`, if it has w and z and they are `usable`. Otherwise w is a disturbance that adds to u, and z is y."""
-    if plant.ndist and plant.nperf and usable:
-        return plant
-    u, y, D = controls(plant), measurements(plant), plant.D22
-    return Plant(
-        plant.A, plant.B, plant.C, plant.B, plant.C, D, D, D, D, plant.dt, E=plant.E,
-        inputs=[*u, *(f"{name} (control)" for name in u)], outputs=[*y, *(f"{name} (measured)" for name in y)],
-    )  # fmt: skip
-
-
-def period(plant: Plant) -> float | None:
+def period(plant: GeneralisedPlant) -> float | None:
     """The seconds in a unit of the plant's time; None if it counts samples of unknown length."""
     return None if plant.dt is True else plant.dt or 1.0
-
-
-def _autonomous(A: Any, dt: float) -> View:
-    n = A.shape[0] if A.ndim == 2 else min(A.size, 1)
-    return View(Plant(A, np.zeros((n, 1)), np.zeros((1, n)), dt=dt))
 
 
 def _split(system: Array, n: int) -> tuple[Array, Array, Array, Array]:
     return system[:n, :n], system[:n, n:], system[n:, :n], system[n:, n:]
 
 
-def _singular_values(responses: ComplexArray) -> Array:
+def singular_values_of(responses: ComplexArray) -> Array:
+    """A row for each matrix, with the largest first; NaN where it is not finite."""
     finite = np.isfinite(responses).all(axis=(1, 2))
     values = np.full((len(responses), min(responses.shape[1:])), np.nan)
     values[finite] = np.linalg.svd(responses[finite], compute_uv=False)

@@ -9,8 +9,9 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
 from hifoopy._arrays import Array, ComplexArray
-from hifoopy.plot.loops import View, views_of
-from hifoopy.plot.style import BLUE, GREY, INK, UNSTABLE, axes, finish
+from hifoopy.plot.cases import views_of
+from hifoopy.plot.loops import SPREAD, View
+from hifoopy.plot.style import BLUE, GREY, INK, UNSTABLE, axes, finish, plain
 
 _WIDEST_LINEAR = 200.0  # a wider spread of sizes would crush the slow poles into the origin
 
@@ -18,8 +19,8 @@ _WIDEST_LINEAR = 200.0  # a wider spread of sizes would crush the slow poles int
 def eigenvalues(subject: Any, *, discrete: bool | None = None, ax: Axes | None = None) -> Axes:
     """Draw the poles of the open and the closed loop, with the unstable region shaded.
 
-    Widely spread poles get an axis that is logarithmic away from zero. Of a large sparse plant, only the least stable
-    poles are drawn, and the title says so.
+    Widely spread poles get an axis that is logarithmic away from zero. Of a large sparse plant, or one with delays,
+    only the least stable poles are drawn, and the title says so.
 
     Parameters
     ----------
@@ -31,11 +32,20 @@ def eigenvalues(subject: Any, *, discrete: bool | None = None, ax: Axes | None =
     views = views_of(subject, discrete)
     closed, discrete = views[0].K is not None, views[0].plant.discrete
     poles = np.concatenate([view.poles for view in views])
-    before = np.concatenate([View(view.plant).poles for view in views]) if closed else poles[:0]
+    before = np.concatenate([view.opened.poles for view in views if not view.role]) if closed else poles[:0]
     ax = axes(ax)
     if closed:
         ax.plot(before.real, before.imag, "o", color=GREY, markerfacecolor="none", markersize=8, label="open loop")
-    ax.plot(poles.real, poles.imag, "x", color=BLUE, mew=1.8, ms=7, label="closed loop" if closed else "eigenvalues")
+    for role in dict.fromkeys(view.role for view in views):
+        own = np.concatenate([view.poles for view in views if view.role == role])
+        if role == SPREAD:
+            ax.plot(own.real, own.imag, ".", color=BLUE, alpha=0.35, ms=5, mew=0, label=role)
+        elif role:
+            ax.plot(own.real, own.imag, "+", color=INK, mew=1.2, ms=8, label=plain(role))
+        else:
+            ax.plot(
+                own.real, own.imag, "x", color=BLUE, mew=1.8, ms=7, label="closed loop" if closed else "eigenvalues"
+            )
     (_frame_circle if discrete else _frame_plane)(ax, np.concatenate([before, poles]))
     draw_boundary(ax, discrete, shaded=True)
     return finish(ax, _title(views, poles), "real part", "imaginary part", legend="upper left" if discrete else "best")
@@ -73,6 +83,10 @@ def _title(views: list[View], poles: ComplexArray) -> str:
         return "The least stable poles"
     if not len(poles):
         return "No poles"
+    if any(view.role for view in views):
+        return "Poles" if views[0].has_all_poles else "The rightmost roots"
+    if not all(view.has_all_poles for view in views):
+        return f"The rightmost roots: abscissa {poles.real.max():.4g}"
     return f"Poles: radius {abs(poles).max():.6g}" if discrete else f"Poles: abscissa {poles.real.max():.4g}"
 
 

@@ -9,8 +9,9 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 from scipy.optimize import OptimizeResult
 
 from hifoopy._arrays import Array, real_number
+from hifoopy.goals.goal import Term
 from hifoopy.goals.poles import stability_goal
-from hifoopy.plot.loops import View, require_result
+from hifoopy.plot.cases import require_result, views_on
 from hifoopy.plot.style import BLUE, COLOURS, GREY, INK, RED, axes, colour, finish, note, plain
 from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
@@ -85,7 +86,7 @@ def orders(results: Iterable[Result], *, ax: Axes | None = None) -> Axes:
         raise ValueError("results is empty; pass the list that sweep_orders returns.")
     found, failed = [each for each in ranked if each.success], [each.order for each in ranked if not each.success]
     values, last = [each.value for each in found], ranked[-1]
-    bound = None if any(View(plant).large for plant in last.plants) else last.lower_bound
+    bound = None if any(views_on(plant)[0].large for plant in last.plants) else last.lower_bound
     ax = axes(ax)
     if found:
         ax.plot([each.order for each in found], values, "o-", color=BLUE, linewidth=1.8, label="best found")
@@ -108,10 +109,17 @@ def orders(results: Iterable[Result], *, ax: Axes | None = None) -> Axes:
 def objective_name(result: Result) -> str:
     """What `result.value` is, in a few words."""
     specification = specification_of(result)
-    names = {"weighted " * (term.goal.weight != 1) + term.goal.title for term in specification.objective}
+    names = {
+        term.goal.describe() if hasattr(term.goal, "expression") else "weighted " * _is_weighted(term) + term.goal.title
+        for term in specification.objective
+    }
     names = names or {stability_goal(specification.discrete).title}
     name = names.pop() if len(names) == 1 else "objective"
     return f"worst {name}" if len(specification.objective) > 1 else name
+
+
+def _is_weighted(term: Term) -> bool:
+    return term.goal.factor != 1 or (term.weight is not None and term.weighting is None)
 
 
 def winning_traces(result: Result) -> list[Trace]:

@@ -10,8 +10,9 @@ from matplotlib.colors import LogNorm
 from hifoopy._arrays import Array, ComplexArray, real_number, whole_number
 from hifoopy.goals.pseudospectral import Pseudospectral
 from hifoopy.measures import pseudospectral_abscissa, pseudospectral_radius
+from hifoopy.plot.cases import views_of
 from hifoopy.plot.landscape import Limits, colour_bar, interval, shades
-from hifoopy.plot.loops import views_of
+from hifoopy.plot.loops import SPREAD, View
 from hifoopy.plot.poles import circle, draw_boundary
 from hifoopy.plot.style import INK, RED, axes, finish, note
 from hifoopy.results.result import Result
@@ -34,7 +35,9 @@ def pseudospectra(
     Parameters
     ----------
     subject : Result, Plant, python-control system or square matrix
-        Of a Result, the closed loop; with several plants, the union over them. At most 250 states.
+        Of a Result, the closed loop; with several plants, the union over them, and with uncertain values that over
+        the nominal and the worst case. With delays, the undelayed matrix is perturbed, and no abscissa is marked. At
+        most 250 states.
     epsilon : float, optional
         By default that of the result's pseudospectral goal, or else 0.01.
     xlim, ylim : pair of float, optional
@@ -45,23 +48,23 @@ def pseudospectra(
         For a matrix: whether its boundary is the unit circle.
     ax : Axes, optional
     """
-    views = views_of(subject, discrete)
+    views = [view for view in views_of(subject, discrete) if view.role != SPREAD]
     discrete, epsilon = views[0].plant.discrete, _epsilon(subject, epsilon)
     for view in views:
-        view.require_at_most(_MOST_STATES, "pseudospectra")
-    views = [view for view in views if len(view.poles)]
+        view.require_model("pseudospectra", _MOST_STATES)
+    views = [view for view in views if view.nstates and len(view.poles)]
     if not views:
         return note(axes(ax), "There are no eigenvalues, so there are no pseudospectra.")
-    matrices, poles = [view.A for view in views], np.concatenate([view.poles for view in views])
-    outermost = max((pseudospectral_radius if discrete else pseudospectral_abscissa)(A, epsilon) for A in matrices)
-    heights = abs(poles) if discrete else poles.real
+    poles, exact = np.concatenate([view.poles for view in views]), all(view.has_all_poles for view in views)
+    heights, measure = (abs(poles), pseudospectral_radius) if discrete else (poles.real, pseudospectral_abscissa)
+    outermost = max(measure(view.A, epsilon) for view in views) if exact else heights.max()
     poles, reach = poles[np.argsort(-heights)], max(outermost - heights.max(), epsilon)
     window = _window(poles, reach, discrete)
     xlim, ylim = interval("xlim", xlim, window[0]), interval("ylim", ylim, window[1])
-    work = sum(len(A) ** 2 for A in matrices)
+    work = sum(view.nstates**2 for view in views)
     points = int(np.clip(4000 / math.sqrt(work), 21, 101)) if points is None else whole_number("points", points, 2)
     xs, ys = _grid(xlim, points, poles.real, reach), _grid(ylim, points, poles.imag, reach)
-    sigmas = np.min([_least_singular_values(A, xs, ys) for A in matrices], axis=0).clip(1e-3 * epsilon)
+    sigmas = np.min([_least_singular_values(view, xs, ys) for view in views], axis=0).clip(1e-3 * epsilon)
 
     ax = axes(ax)
     top = math.ceil(2 * math.log10(sigmas.max()) + 1e-9)
@@ -77,7 +80,7 @@ def pseudospectra(
     if discrete:
         ax.plot(*circle(outermost), label=f"radius {outermost:.6g}", **mark)
         ax.set_aspect("equal")
-    else:
+    elif exact:
         ax.axvline(outermost, label=f"abscissa {outermost:.4g}", **mark)
     ax.set(xlim=xlim, ylim=ylim)
     draw_boundary(ax, discrete)
@@ -116,10 +119,9 @@ def _grid(limits: Limits, points: int, centres: Array, reach: float) -> Array:
     return np.union1d(even, fine[(even.min() < fine) & (fine < even.max())])
 
 
-def _least_singular_values(A: Array, xs: Array, ys: Array) -> Array:
-    # A is real, so mirrored rows are equal. Rounding lets the two halves of an even grid find each other.
+def _least_singular_values(view: View, xs: Array, ys: Array) -> Array:
+    # The loop is real, so mirrored rows are equal. Rounding lets the two halves of an even grid find each other.
     heights = abs(ys)
     _, first, rows = np.unique((heights / heights.max()).round(13), return_index=True, return_inverse=True)
-    identity = np.eye(len(A))
-    shifted = ((xs + 1j * y)[:, None, None] * identity - A for y in heights[first])
+    shifted = (view.characteristic(xs + 1j * y) for y in heights[first])
     return np.array([np.linalg.svd(row, compute_uv=False)[:, -1] for row in shifted])[rows]

@@ -4,18 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from matplotlib.axes import Axes
 
 from hifoopy._arrays import Array, real_number
-from hifoopy.plot.loops import View, period, plants_of, with_channels
-from hifoopy.plot.style import GREY, axes, colour, finish, note, plain
+from hifoopy.plot.cases import line_style, plants_of, views_on, with_channels
+from hifoopy.plot.loops import SPREAD, View, period
+from hifoopy.plot.style import GREY, axes, colour, finish, note
 from hifoopy.results.result import Result
 from hifoopy.systems.signals import Signals, channel
 
-_MOST_STATES = 1000
+MOST_STATES = 1000
 _MOST_OUTPUTS = 6
-_STEPS = 1500
 _SETTLED = 0.02  # of the largest excursion
 
 
@@ -44,16 +43,16 @@ def step_responses(
     ax : Axes, optional
     """
     for plant in plants_of(result):
-        View(plant, result.K).require_at_most(_MOST_STATES, "step responses")
+        views_on(plant, result)[0].require_model("step responses", MOST_STATES)
     picked = slice(_MOST_OUTPUTS) if outputs is None else outputs
     plants = [channel(with_channels(plant), input, picked) for plant in plants_of(result)]
     if plants[0].ndist > 1:
         raise ValueError(f"input picks {plants[0].ndist} signals; step one of {plants[0].inputs[: plants[0].ndist]}.")
-    views, seconds = [View(plant, result.K) for plant in plants], period(plants[0])
+    views, seconds = [view for plant in plants for view in views_on(plant, result)], period(plants[0])
     if not all(view.well_posed for view in views):
         return note(axes(ax), "The loop is not well posed, so it has no step response.")
     if duration is None:
-        horizons = _time_scales(views)
+        horizons = time_scales([view for view in views if view.role != SPREAD])
     elif math.isinf(real_number("duration", duration, above=0)):
         raise ValueError("duration is infinite; give a finite one, or leave it out.")
     else:
@@ -63,17 +62,18 @@ def step_responses(
     names = list(dict.fromkeys(name for plant in plants for name in plant.outputs[: plant.nperf]))
     held: dict[str, Any] = {"drawstyle": "steps-post" if plants[0].discrete else "default"}
     for closed in views:
-        opened = View(closed.plant)
-        (times, after), (_, before) = _joined(closed, horizons), _joined(opened, horizons)
+        times, after = joined(closed, horizons)
         times, room = times * (seconds or 1.0), 5 * np.nanmax(abs(after))
+        before = np.full(after.shape, np.nan) if closed.role else joined(closed.opened, horizons)[1]
         # An open loop that drifts or blows up would flatten the curves that matter, or scribble over them.
         framed += [after.ravel(), before[:, abs(before).max(axis=0) <= room].ravel()]
-        if opened.unstable:
+        if not closed.role and closed.opened.unstable:
             before[1:][np.maximum.accumulate(abs(before[:-1]) > 1.2 * room)] = np.nan
         for name, was, now in zip(closed.plant.outputs, before.T, after.T, strict=False):
             own = colour(names.index(name))
-            ax.plot(times, now, color=own, linewidth=1.6 if len(views) == 1 else 1.1, label=plain(name), **held)
-            ax.plot(times, was, "--", color=own, linewidth=0.9, alpha=0.5, zorder=1.9, **held)
+            ax.plot(times, now, **line_style(closed, own, name, 1.6 if len(plants) == 1 else 1.1), **held)
+            if not closed.role:
+                ax.plot(times, was, "--", color=own, linewidth=0.9, alpha=0.5, zorder=1.9, **held)
     ax.plot([], [], "--", color=GREY, linewidth=0.9, label="open loop")
     low, high = np.nanmin(np.concatenate(framed)), np.nanmax(np.concatenate(framed))
     pad = 0.08 * (high - low) or 1.0
@@ -84,39 +84,19 @@ def step_responses(
     return finish(ax, title, "time (s)" if seconds else "time (samples)", "response")
 
 
-def _step(view: View, horizon: float) -> tuple[Array, Array]:
-    """Times up to `horizon` and the exact outputs then. Skipping samples keeps a slow discrete loop cheap."""
-    (A, B, C, D), n = view.blocks, view.nstates
-    held = np.block([[A, B], [np.zeros((1, n)), np.full((1, 1), float(view.plant.discrete))]])
-    held, (scale, _) = scipy.linalg.matrix_balance(held, permute=False, separate=True)
-    with np.errstate(all="ignore"):
-        if view.plant.discrete:
-            stride: float = math.ceil(horizon / _STEPS)
-            advance, count = np.linalg.matrix_power(held, int(stride)), max(math.ceil(horizon / stride - 1e-9), 1)
-        else:
-            stride, count = horizon / _STEPS, _STEPS
-            advance = scipy.linalg.expm(stride * held)
-        states = np.zeros((count + 1, n + 1))
-        states[0, n] = 1 / scale[n]
-        for k in range(count):
-            states[k + 1] = advance @ states[k]
-        outputs = (states * scale) @ np.hstack([C, D]).T
-    return np.linspace(0.0, float(stride) * count, count + 1), np.where(abs(outputs) < 1e100, outputs, np.nan)
-
-
-def _joined(view: View, horizons: list[float]) -> tuple[Array, Array]:
+def joined(view: View, horizons: list[float]) -> tuple[Array, Array]:
     """One response, sampled more finely up to each shorter horizon."""
-    times, outputs = (np.concatenate(parts) for parts in zip(*(_step(view, each) for each in horizons), strict=True))
+    times, outputs = (np.concatenate(parts) for parts in zip(*(view.step(each) for each in horizons), strict=True))
     times, firsts = np.unique(times, return_index=True)
     return times, outputs[firsts]
 
 
-def _time_scales(views: list[View]) -> list[float]:
+def time_scales(views: list[View]) -> list[float]:
     """The horizon of the slowest loop, then shorter ones for as long as much happens in the first hundredth."""
     horizons = [max(_horizon(view) for view in views)]
-    sizes = [np.nanmax(abs(_step(view, horizons[0])[1])) for view in views]
+    sizes = [np.nanmax(abs(view.step(horizons[0])[1])) for view in views]
     while len(horizons) < 6 and (horizons[-1] > 1000 or not views[0].plant.discrete):
-        openings = [_step(view, horizons[-1] / 100)[1] for view in views]
+        openings = [view.step(horizons[-1] / 100)[1] for view in views]
         if not any(np.ptp(opening, axis=0).max() > 0.3 * size for opening, size in zip(openings, sizes, strict=True)):
             break
         horizons.append(horizons[-1] / 30)
@@ -125,7 +105,7 @@ def _time_scales(views: list[View]) -> list[float]:
 
 def _horizon(view: View) -> float:
     """Long enough to see the loop settle, or fail to."""
-    rates, shortest = view.rates, max(10.0, min(view.nstates + 2, 50)) if view.plant.discrete else 0.0
+    rates, shortest = view.rates, max(10.0, min(view.nstates + 2, 50)) if view.plant.discrete else 3 * view.dead_time
     if not len(rates):
         return shortest or 1.0
     if view.unstable:
@@ -134,7 +114,7 @@ def _horizon(view: View) -> float:
     horizon = max(shortest, 15 / -rates.real.max())
     # The slowest pole is often one that the outputs hardly show, such as that of a weight.
     for _ in range(6):
-        times, outputs = _step(view, horizon)
+        times, outputs = view.step(horizon)
         distance = abs(outputs - outputs[-1]).max(axis=1)
         moving = np.flatnonzero(distance > _SETTLED * distance.max())
         if not len(moving):

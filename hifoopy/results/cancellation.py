@@ -4,7 +4,8 @@ import numpy as np
 
 from hifoopy.measures.poles import equivalent_poles
 from hifoopy.problem.examination import loop_kind
-from hifoopy.results.record import Record, controller_of, specification_of
+from hifoopy.results.comparisons import on_worst_cases
+from hifoopy.results.record import Record, controller_of
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.standard_loop import degrees_of_freedom
@@ -17,11 +18,12 @@ _HELPED = 2.0  # a loop that multiplies the damping by more than this does act o
 
 def cancelled_poles(result: Record) -> list[tuple[float, float]]:
     """The natural frequency, in rad/s or rad/sample, and the damping ratio in the loop, of each such pair."""
-    specification, order, found = specification_of(result), result.order, set()
-    if order < 2 or not result.stable:
+    if result.order < 2 or not result.stable:
         return []
+    specification, order, found = on_worst_cases(result), result.order, set()
     discrete = specification.discrete
     for plant in specification.plants:
+        controller = controller_of(result).scheduled(specification.schedules.get(plant, {}))
         kind, nothing = (
             loop_kind(specification, plant),
             plain_controller(np.zeros(result.K[order:, order:].shape), 0, discrete),
@@ -29,12 +31,12 @@ def cancelled_poles(result: Record) -> list[tuple[float, float]]:
         poles = equivalent_poles(kind(plant, nothing).known_poles(), discrete)
         poles = poles[(poles.imag > 0) & (abs(poles.real) < _LIGHT * abs(poles))]
         points = poles[:, None] * [1, 1 - _ASIDE, 1 + _ASIDE]
-        response = DelaySystem(result.K, order, np.zeros(0)).response(np.exp(points) if discrete else points)
+        response = DelaySystem(controller.K, order, np.zeros(0)).response(np.exp(points) if discrete else points)
         feedback = response[..., plant.nmeas // 2 * (degrees_of_freedom(plant) == 2) :]
         least = np.linalg.svd(np.where(np.isfinite(feedback), feedback, 1e100), compute_uv=False)[..., -1]
         # Near a zero the gain grows with the distance from it.
         poles = poles[least[:, 0] * _ASIDE < _NEAR * least[:, 1:].min(axis=1)]
-        closed = equivalent_poles(kind(plant, controller_of(result)).known_poles(), discrete) if len(poles) else poles
+        closed = equivalent_poles(kind(plant, controller).known_poles(), discrete) if len(poles) else poles
         for pole in poles if len(closed) else ():
             left = closed[abs(closed - pole).argmin()]
             if abs(left - pole) < _NEAR * abs(pole) and -left.real < _HELPED * max(-pole.real, 0.1 * _NEAR * abs(pole)):

@@ -1,5 +1,6 @@
 """What a result is set against: the open loop, and the same controller with rounded gains."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from hifoopy._arrays import Array
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import assess
-from hifoopy.problem.specification import Requirement
+from hifoopy.problem.specification import Requirement, Specification
 from hifoopy.results.record import Record, controller_of, specification_of
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import Controller
@@ -26,7 +27,8 @@ def is_small(result: Record) -> bool:
 
 def bound_size(result: Record, requirement: Requirement) -> float:
     """What a distance from the bound is set against. Zero has no size, so the decay rate of the loop stands in."""
-    return abs(requirement.limit) or getattr(requirement.goal, "size", 0.0) or abs(result.stability_margin) or 1.0
+    sizes = abs(requirement.limit), getattr(requirement.goal, "size", 0.0), abs(result.stability_margin)
+    return next((size for size in sizes if 0 < size < math.inf), 1.0)
 
 
 def oversteps(result: Record, other: Assessment) -> list[float]:
@@ -35,10 +37,25 @@ def oversteps(result: Record, other: Assessment) -> list[float]:
     return [miss / bound_size(result, each) for each, miss in zip(requirements, other.violations, strict=True)]
 
 
+def on_worst_cases(result: Record) -> Specification:
+    """The problem with each uncertain plant replaced by its nominal one and those at which some goal is worst."""
+    specification = specification_of(result)
+    if result.worst_case is None:
+        return specification
+    found = [{}, result.worst_case, *(each.worst_case for each in result.measurements)]
+    points = list({tuple(point.items()): point for point in found if point is not None}.values())
+    cases = {plant: [plant.at(x) for x in points] if plant.uncertain else [plant] for plant in specification.all_plants}
+    schedules = {
+        case: point for plant in cases if plant.uncertain for case, point in zip(cases[plant], points, strict=True)
+    }
+    return replace(specification.with_plants(cases.__getitem__), schedules=schedules) if schedules else specification
+
+
 def open_loop(result: Record) -> Assessment | None:
     """The objective with no controller at all; None if it is about the controller itself."""
     specification, plant = specification_of(result), result.plants[0]
-    if any(term.goal.asks is None or term.goal.breaks_loop for term in specification.objective):
+    goals = [term.goal for term in specification.objective]
+    if any(goal.asks is None or goal.breaks_loop or not goal.computable for goal in goals):
         return None
     nothing = plain_controller(np.zeros((plant.ncon, plant.nmeas)), 0, plant.discrete)
     return assess(replace(specification, requirements=(), structure=nothing.structure), nothing)
@@ -46,8 +63,8 @@ def open_loop(result: Record) -> Assessment | None:
 
 def rounding_harm(result: Record, digits: int) -> str:
     """What rounding the gains to `digits` significant digits does to a successful design; empty if it is harmless."""
-    specification, controller = specification_of(result), _rounded(result, digits)
-    if np.array_equal(controller.K, result.K):
+    specification = on_worst_cases(result)
+    if not specification.computable or np.array_equal((controller := _rounded(result, digits)).K, result.K):
         return ""
     rounded = assess(specification, controller)
     if not rounded.stable:

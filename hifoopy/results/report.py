@@ -1,6 +1,7 @@
 """What a printed result says."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from hifoopy.results.hardware import gain_entries, hazard_entries
 from hifoopy.results.page import DIGITS, Entries, Report, number
 from hifoopy.results.record import UNRESOLVED, Measurement, Record, specification_of
 from hifoopy.systems.signals import controls
+from hifoopy.systems.uncertain.ranges import listed
 
 _MOST_TERMS, _MOST_LOOPS = 12, 8
+_DOUBT = "in doubt: "
 _ACTIVE = 5e-3  # a search ends within this share of a bound that holds it back
 
 
@@ -51,7 +54,8 @@ def _objective(result: Record) -> Entries:
         for term, each in zip(specification.objective, own, strict=True):
             place = f"plant {specification.all_plants.index(term.whole)}: " * several
             yield "", f"{place}{each.goal.describe_fully()} {number(each.value)}{_peaks(each)}"
-    if (before := open_loop(result)) is not None:
+    yield from _ranges(result)
+    if (before := open_loop(result)) is not None and not math.isnan(before.value):
         yield "Open loop", number(before.value) + " (not stable)" * (not before.stable)
     if not any(
         term.goal.asks == "hinf" and term.whole in specification.state_space for term in specification.objective
@@ -67,6 +71,17 @@ def _objective(result: Record) -> Entries:
         yield "Lower bound", f"{number(bound)} for any controller" + f"; the value is {gap}" * (ratio < math.inf)
 
 
+def _ranges(result: Record) -> Entries:
+    if result.worst_case is None:
+        return
+    yield "Worst case", listed(result.worst_case)
+    if (bound := result.upper_bound) is not None:
+        shown = Context(DIGITS, ROUND_CEILING).create_decimal(bound)
+        yield "Upper bound", f"{number(float(shown))}, proved over the ranges"
+    elif result.stable:
+        yield "Upper bound", "none is proved: the value is the worst that a search found"
+
+
 def _peaks(measurement: Measurement) -> str:
     peaks = list(dict.fromkeys(f"{peak:.4g}" for peak in np.sort(measurement.peaks)))
     if not (peaks and math.isfinite(measurement.value)):
@@ -76,17 +91,28 @@ def _peaks(measurement: Measurement) -> str:
 
 
 def _stability(result: Record) -> Entries:
-    title = stability_goal(specification_of(result).discrete).title
-    verdict = f"stable, with margin {number(result.stability_margin)}" if result.stable else "NOT STABLE"
-    yield "Stability", f"{verdict} ({title} {result._spectral + 0.0:.{DIGITS + 3 * result.plants[0].discrete}g})"
-    if set(result.checks.values()) != {"exhaustive"}:
-        caveats = {kind.caveat for kinds in checks_of(specification_of(result)).values() for kind in kinds}
-        names = {
-            how: " and ".join(name for name in result.checks if result.checks[name] == how)
-            for how in result.checks.values()
-        }
-        told = "; ".join(f"{name}: {how}" for how, name in names.items())
-        yield "Checks", told + "".join(f", so {caveat}" for caveat in sorted(caveats) if caveat)
+    specification = specification_of(result)
+    if math.isnan(result._spectral):  # no pole is known
+        yield "Stability", "stable, by the Nyquist count" if result.stable else "NOT STABLE, or not shown to be"
+    else:
+        verdict = f"stable, with margin {number(result.stability_margin)}" if result.stable else "NOT STABLE"
+        spectral = number(result._spectral, DIGITS + 3 * specification.discrete)
+        yield "Stability", f"{verdict} ({stability_goal(specification.discrete).title} {spectral})"
+    if set(result.checks.values()) == {"exhaustive"}:
+        return
+    # A caveat goes with its kind of check. A proof replaces it, and a doubt that the message gives is not told twice.
+    caveats = {
+        kind.caveat
+        for name, kinds in checks_of(specification).items()
+        for kind in kinds
+        if kind.how in result.checks[name].split("; ") or result.checks[name].startswith(_DOUBT)
+    }
+    names: dict[str, list[str]] = {}
+    for name, how in result.checks.items():
+        told_below = how.startswith(_DOUBT) and how.removeprefix(_DOUBT) in result.message
+        names.setdefault("IN DOUBT (see below)" if told_below else how, []).append(name)
+    told = "; ".join(f"{' and '.join(own)}: {how}" for how, own in names.items())
+    yield "Checks", told + "".join(f"; {caveat}" for caveat in sorted(caveats) if caveat)
 
 
 def _constraints(result: Record) -> Entries:
@@ -101,8 +127,10 @@ def _constraints(result: Record) -> Entries:
         bound = (
             f"{requirement.goal.describe_fully()} {'≥' if requirement.goal.maximised else '≤'} {requirement.limit:g}"
         )
+        where = next((each.worst_case for each in own if each.value == worst), None)
+        point = f", with {listed(where)}" if where and where != result.worst_case else ""
         active = not violation and -requirement.excess(worst) <= _ACTIVE * bound_size(result, requirement)
-        yield "Constraint", f"{bound}{place}: {verdict}, at {number(worst)}" + " (active)" * active
+        yield "Constraint", f"{bound}{place}: {verdict}, at {number(worst)}" + " (active)" * active + point
 
 
 def _margins(result: Record) -> Entries:
@@ -126,6 +154,7 @@ def _margins(result: Record) -> Entries:
         grid.append([name, ", ".join(ends) or "inf", *("none" if math.isnan(x) else number(x, 3) for x in figures)])
     notes = ["each loop with the others closed"] * (plant.ncon > 1)
     notes += [f"the worst of {len(specification.plants)} plants"] * (len(specification.plants) > 1)
+    notes += ["the worst of each that a search over the ranges found"] * (result.worst_case is not None)
     yield "Margins", grid
     if notes:
         yield "", f"({'; '.join(notes)})"

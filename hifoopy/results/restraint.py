@@ -17,7 +17,7 @@ from hifoopy._arrays import Array
 from hifoopy.goals.damping import FastestPole
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.examination import assess, loop_kind
-from hifoopy.results.comparisons import oversteps
+from hifoopy.results.comparisons import on_worst_cases, oversteps
 from hifoopy.results.record import Record, specification_of
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import Controller
@@ -46,7 +46,7 @@ class Milder(NamedTuple):
 def milder(result: Record) -> Milder | None:
     """None unless a controller with a fraction of the speed, or else of the gain, is found at a small price."""
     specification = specification_of(result)
-    if not (result.success and specification.objective and specification.structure.size):
+    if not (result.success and specification.objective and specification.structure.size and specification.computable):
         return None
     discrete = specification.discrete
     # In discrete time a fast pole is one near z = −1. It matters by its gain, and only a named one can be bounded.
@@ -57,6 +57,10 @@ def milder(result: Record) -> Milder | None:
         for kind, own in rules.items():
             if not 0 < before[kind] < math.inf or (best := _mildest(result, kind, own)) is None:
                 continue
+            if result.worst_case is not None:  # the candidates were tried at a few points alone
+                best = assess(specification, best.controller)
+                if not _is_cheap(result, best, 2 * _PRICE):
+                    continue
             after = _figures(result, best.K)
             speeds, gains = ((old, new) if old > 2 * new else None for old, new in zip(before, after, strict=True))
             if gains or not discrete:
@@ -80,15 +84,25 @@ def _mildest(result: Record, kind: int, rules: list[Rule]) -> Assessment | None:
 
 def _cheap(result: Record, K: Array) -> Assessment | None:
     """The full check of the allowed controller that is most like `K`, if it is almost as good as the result."""
-    specification = specification_of(result)
+    specification = on_worst_cases(result)
     structure = specification.structure
     if not np.isfinite(K).all():
         return None
     theta = structure.fit(plain_controller(K, result.order, specification.discrete))
     assessment = assess(specification, structure.at(structure.nearest(K) if theta is None else theta))
-    loss = result.value - assessment.value if specification.maximised else assessment.value - result.value
-    cheap = loss <= _PRICE * abs(result.value) and max(oversteps(result, assessment), default=0.0) <= _PRICE
-    return assessment if cheap and assessment.stable and not assessment.doubts else None
+    return assessment if _is_cheap(result, assessment, _PRICE) else None
+
+
+def _is_cheap(result: Record, other: Assessment, price: float) -> bool:
+    """A doubt that the result does not have rules it out."""
+    loss = result.value - other.value if specification_of(result).maximised else other.value - result.value
+    sure = all(result.checks[name].startswith("in doubt") for name in other.doubts)
+    return (
+        other.stable
+        and sure
+        and loss <= price * abs(result.value)
+        and max(oversteps(result, other), default=0) <= price
+    )
 
 
 def _iterates(result: Record, kind: int, most: float) -> Array:
