@@ -66,6 +66,9 @@ class DiskMargin(Goal):
             return loop.hinf(term, hint)
         return mu_reading(loop.sweep(term, hint), [(1, 1)] * term.channel.ndist, hint.frequencies)
 
+    def is_swept(self, term: Term) -> bool:
+        return term.channel.ndist > 1
+
     def is_unreachable(self, term: Term, level: float, reading: Reading) -> bool:
         """Without feedthrough round the loop, S tends to I whatever the controller, so the margin is at most 2."""
         return level < 0.5 and not dense(term.whole.D22).any()

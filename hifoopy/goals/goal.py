@@ -143,6 +143,10 @@ class Goal:
         """The cost in full from a `ClosedLoop` that has no dense matrices."""
         return getattr(loop, self.asks or "")(term, hint)
 
+    def is_swept(self, term: "Term") -> bool:
+        """Whether its check rests on a refined sweep of frequencies alone, which proves nothing between them."""
+        return False
+
     def applies(self, order: int) -> bool:
         """Whether a controller of this order has something to measure."""
         return True

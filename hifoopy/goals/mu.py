@@ -111,6 +111,9 @@ class Mu(Norm):
         """The rows and the columns of each block."""
         return [(block, block) if isinstance(block, int) else block for block in self.blocks]
 
+    def is_swept(self, term: Term) -> bool:
+        return True
+
     def term(self, plant: GeneralisedPlant, weighting: Weighting | None = None) -> Term:
         term = super().term(plant, weighting)
         path = term.channel.ndist, term.channel.nperf if term.weight is None else len(term.weight.D)

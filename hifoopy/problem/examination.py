@@ -106,6 +106,12 @@ class Examination:
             return Reading(math.inf, doubt=f"The {term.goal.title} could not be computed ({error}).")
 
 
+class _Swept(ClosedLoop):
+    """The words for a goal that has no test of all frequencies at once."""
+
+    how, caveat = "swept", "a very narrow peak could be missed"
+
+
 def checks_of(specification: Specification) -> dict[str, list[type[ClosedLoop]]]:
     """For "stability" and the "value", the kinds of check behind it that are less than exhaustive."""
     measured = [term.whole for term in specification.terms if term.goal.asks is not None]
@@ -114,4 +120,6 @@ def checks_of(specification: Specification) -> dict[str, list[type[ClosedLoop]]]
         "value": measured + list(() if specification.objective else specification.stabilised),
     }
     kinds = {name: dict.fromkeys(loop_kind(specification, plant) for plant in own) for name, own in concerned.items()}
+    if any(term.goal.is_swept(term) for term in specification.terms):
+        kinds["value"][_Swept] = None
     return {name: [kind for kind in own if kind.how != ClosedLoop.how] for name, own in kinds.items()}

@@ -50,3 +50,9 @@ def test_the_plant_of_a_goal_on_the_controller_must_be_stabilised():
     K = np.diag([-1.0, -1.0])
     assert hf.check(first, K, constraints=[hf.ControllerAbscissa() <= 0]).stable
     assert not hf.check(first, K, constraints=[hf.ControllerAbscissa(second) <= 0]).stable
+
+
+def test_a_value_that_rests_on_a_sweep_says_so():
+    one, two = hf.loop(1 / (hf.s + 1)), hf.loop(np.eye(2) / (hf.s + 1))
+    assert hf.check(one, 1.0, hf.DiskMargin()).checks["value"] == "exhaustive"
+    assert hf.check(two, np.eye(2), hf.DiskMargin()).checks == {"stability": "exhaustive", "value": "swept"}
