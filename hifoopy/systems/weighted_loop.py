@@ -9,6 +9,7 @@ from hifoopy.systems.plant import Plant
 from hifoopy.systems.weight import Weight
 
 _CANCELLED = 1e-11  # of the terms of a residue: far above their rounding, and far below any slow pole that is meant
+_LEAKED = 1e-12  # of the largest entry of X: an entry that should be zero keeps about the square of the roundoff
 
 
 class DeflatedLoop(Loop):
@@ -64,4 +65,5 @@ class DeflatedLoop(Loop):
         X += inverse @ (sides - sylvester @ X)
         sizes = abs(inverse) @ (abs(sylvester) @ abs(X) + abs(sides))
         X, sizes = X.T.reshape(Cv.shape), sizes.T.reshape(Cv.shape)
+        sizes += _LEAKED * sizes.max(axis=1, keepdims=True, initial=0.0)
         return X, inverse, bool((abs(Dv - X @ B) <= _CANCELLED * (abs(Dv) + sizes @ abs(B))).all())

@@ -55,6 +55,14 @@ def test_an_integrator_that_nothing_holds_is_named():
     assert hf.check(hf.loop(1 / (s + 1)), 0.1 * lag, hf.Hinf(inputs="r", outputs="e", weight=1 / s)).value == np.inf
 
 
+def test_an_integrator_cancels_the_weight_s_pole_on_the_path_from_a_load():
+    g, k = control.tf(*control.pade(0.3, 4)) / (s + 1), (s + 1) / s * 4 / (s + 3)
+    checked = hf.check(hf.loop(g), k, hf.Hinf(inputs="d", outputs="y", weight=1 / s))
+    assert checked.value == pytest.approx(peak(g, control.ss(k), g / s), rel=1e-5)
+    goal = hf.Hinf(inputs="d", outputs="y", weight=1 / s)
+    assert hf.design(hf.loop(hf.delay(0.3) / (hf.s + 1)), 2, goal, starts=1, target=1.0).success
+
+
 def test_an_init_with_an_integrator_in_other_coordinates_is_kept():
     g, w1 = 1 / (s + 1) ** 2, (s / 2 + 0.2) / s
     init = control.similarity_transform(control.ss((s + 0.5) / s * 3 / (s + 4)), [[1, 2], [0, 4]])
