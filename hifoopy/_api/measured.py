@@ -12,10 +12,15 @@ from hifoopy.problem.specification import Specification
 from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
 from hifoopy.structures.structure import Controller
+from hifoopy.surrogates.fitted.vector_fitting import seems_less_stable
 from hifoopy.systems.measured.plant import MeasuredPlant
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn")
 _HEAD = 4096  # bytes, within which an Octave file names its first variable
+_SEEMS_UNSTABLE = (
+    "The data fit a plant with more unstable poles far better than the plant that was assumed, and then the loop is not "
+    "stable. Give a controller that is known to stabilise the plant as init, or check the sign of the measured phase."
+)
 
 
 def measured_plants(specification: Specification) -> list[MeasuredPlant]:
@@ -71,6 +76,9 @@ def prepared(specification: Specification, init: Controller | None, earlier: Any
 def warned(result: Result) -> Result:
     """`result`, after a warning if its data are too little to count on."""
     doubts = [how.removeprefix("in doubt: ") for how in result.checks.values() if how.startswith("in doubt: ")]
-    if doubts and measured_plants(specification_of(result)):
+    plants = measured_plants(specification_of(result))
+    if result.stable and any(seems_less_stable(plant.response, plant.unstable) for plant in plants):
+        doubts.append(_SEEMS_UNSTABLE)
+    if doubts and plants:
         warnings.warn(" ".join(doubts), UserWarning, stacklevel=3)
     return result

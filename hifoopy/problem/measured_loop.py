@@ -89,9 +89,10 @@ class MeasuredLoop(ClosedLoop):
         doubt = ""
         if abs(whole - value) > _HIDDEN * value:
             fault, remedy = self._lack(place)
+            stated = [term.goal.factor * term.goal.cost_of(cost) for cost in (value, whole)]
             doubt = (
-                f"The grid is too {fault} for the {term.goal.title}, which may be {whole / value:.3g} times its value "
-                f"on the grid; {remedy}."
+                f"The grid is too {fault} for the {term.goal.describe()}, which is {stated[0]:.4g} on the grid but may "
+                f"be {stated[1]:.4g}; {remedy}."
             )
         return Reading(float(value), 0.0, peaks, doubt)
 
@@ -142,7 +143,7 @@ class MeasuredLoop(ClosedLoop):
             else:
                 cause = f"the loop gain round what its points leave open is {exposure:.3g}"
             fault, remedy = self._lack(place)
-            fault += " or too noisy" * (place < math.inf)
+            fault += " or too noisy" * math.isfinite(place)
             limit = f"a design keeps that below {MOST_EXPOSURE:g}"
             return start, f"The grid is too {fault} to count on: {cause}, and {limit}; {remedy}."
         on_grid = np.isin(loop.frequencies, response.curve.knots)

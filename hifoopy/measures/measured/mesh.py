@@ -14,7 +14,7 @@ from hifoopy.systems.measured.response import MeasuredResponse
 _WIDEST, _MOST_CHANGE = 0.04, 0.15
 _MOST_PARTS = 64  # of one interval; a grid that needs more is too coarse to gain by them
 _BELOW = np.concatenate([np.logspace(-6, -2, 12, endpoint=False), np.logspace(-2, 0, 16, endpoint=False)])
-_ABOVE = np.concatenate([[1 + 1e-6], np.logspace(0, 1, 37)[1:], np.logspace(1.25, 4, 12), np.logspace(5, 12, 8)])
+_ABOVE = np.concatenate([[1 + 1e-6], np.logspace(0, 2, 61)[1:], np.logspace(2.25, 4, 8), np.logspace(5, 12, 8)])
 # Poles of controllers and weights are often put on the axis at round numbers, which are on the grid too.
 _DETUNING = 1 + 3e-11
 
@@ -35,6 +35,7 @@ class Mesh:
         self.values, spread = plant.response.at(frequencies)
         rows, columns = plant.out_of[plant.nperf :], plant.into[:, plant.ndist :]
         self.gains = rows @ self.values @ columns + plant.direct[plant.nperf :, plant.ndist :]
+        self.points = points_at(frequencies, plant.discrete)
         self.spread = abs(rows) @ spread @ abs(columns)
 
 
@@ -50,6 +51,7 @@ def frequencies_for(response: MeasuredResponse, most: float = math.inf) -> Array
     # Noise and aliased phases have no shape to resolve.
     changes = np.where((abs(steps.imag) < BLIND) & (abs(steps) > 4 * response.curve.scatter), abs(steps), 0.0)
     lengths = np.maximum(widths / _WIDEST, changes.max(axis=(1, 2)) / _MOST_CHANGE)
+    lengths = np.maximum(lengths, np.diff(knots) / _WIDEST) if response.dt else lengths
     parts = np.ceil(lengths).clip(1, _MOST_PARTS).astype(int)
     owners = np.repeat(np.arange(len(parts)), parts)
     shares = (np.arange(len(owners)) - (np.cumsum(parts) - parts)[owners]) / parts[owners]

@@ -8,8 +8,8 @@ import numpy as np
 from hifoopy._arrays import Array, ComplexArray, IntArray
 from hifoopy.measures.frequency.mu import NEARLY_ACTIVE, Blocks, mu_bounds, smooth_mu_bounds
 from hifoopy.measures.hinf import WHOLE_AXIS, Band
-from hifoopy.measures.measured.mesh import Mesh, points_at
-from hifoopy.measures.measured.nyquist import Nyquist, summits
+from hifoopy.measures.measured.mesh import Mesh
+from hifoopy.measures.measured.nyquist import Nyquist, product, summits
 from hifoopy.measures.pieces import Pieces
 from hifoopy.systems.measured.plant import MeasuredPlant
 from hifoopy.systems.weight import Weight
@@ -52,7 +52,7 @@ class Path:
         channel, values = self._channel, self._channel.wired(mesh.values)
         if self._weight is None:
             return values
-        weights = self._weight.response(points_at(mesh.frequencies, channel.discrete))
+        weights = self._weight.response(mesh.points)
         return np.concatenate([weights @ values[:, : channel.nperf], values[:, channel.nperf :]], axis=1)
 
 
@@ -63,7 +63,7 @@ class ClosedPath:
         self._loop, self._blocks, self._first, self.frequencies = loop, norm.blocks, part.start, loop.frequencies[part]
         plant, z, w = plant[part], plant.shape[1] - loop.plant.nmeas, plant.shape[2] - loop.plant.ncon
         self._to_z, self._from_w = plant[:, :z, w:], plant[:, z:, :w]
-        self.matrices = plant[:, :z, :w] + self._to_z @ loop.acting[part] @ self._from_w
+        self.matrices = plant[:, :z, :w] + product(self._to_z, product(loop.acting[part], self._from_w))
 
     def sizes(self) -> Array:
         """What the norm takes the peak of, or for the H2 norm the integral, at each frequency."""

@@ -14,7 +14,7 @@ from hifoopy.measures.measured.mesh import Mesh
 from hifoopy.measures.measured.norms import Path
 from hifoopy.measures.measured.nyquist import Nyquist
 from hifoopy.measures.pieces import Pieces
-from hifoopy.measures.spectrum import spectral_value
+from hifoopy.measures.spectrum import spectral_pieces
 from hifoopy.problem.measured_loop import norm_of
 from hifoopy.structures.structure import Controller
 from hifoopy.systems.loop import Loop, system_loop
@@ -22,6 +22,8 @@ from hifoopy.systems.measured.guided import GuidedPlant
 
 _MISSED = 1e-3  # the bound on μ that a search sees is smoothed by a tenth of this
 _MOST_REMEMBERED = 24
+_HUGE = 1e70  # the fourth power of an entry must not overflow
+_HARMLESS = 0.1  # an exposure this far below its limit, as most are, is not worth a gradient
 
 
 class Loops:
@@ -58,6 +60,8 @@ class ExposureEvaluator(Evaluator):
 
     def on_data(self, loop: Nyquist) -> Pieces:
         """The pieces of a stable loop, with gradients with respect to the gain."""
+        if (highest := loop.exposures.max()) < _HARMLESS:
+            return Pieces(np.array([highest]), np.zeros((1, *self._K.shape)))
         return loop.exposure()
 
     def pieces(self, controller: Controller) -> Pieces:
@@ -83,20 +87,23 @@ class NormEvaluator(ExposureEvaluator):
     @property
     def margin(self) -> float:  # type: ignore[override]
         """That of the model. Where it is unstable though the data are not, it knows nothing of the slow poles."""
-        margin = self.discrete - spectral_value(self._poles.loop.close(self._K)[0], self.discrete)
+        margin = self.discrete - spectral_pieces(*self._poles.loop.close(self._K), self.discrete, 1).value
         return margin if margin > 0 else math.inf
 
     def slow_poles(self, controller: Controller) -> Pieces:
         return self._poles.slow_poles(controller)
 
     def on_data(self, loop: Nyquist) -> Pieces:
-        pieces, self._peaks = self._path.closed(loop).pieces(self._remembered)
+        path = self._path.closed(loop)
+        if not abs(path.matrices).max(initial=0.0) < _HUGE or not path.frequencies.size:
+            return Pieces(np.array([math.inf]), np.zeros((1, *self._K.shape)))
+        pieces, self._peaks = path.pieces(self._remembered)
         return pieces
 
     def check(self, controller: Controller) -> Reading:
-        loop = self._loops.stable(controller.K)
-        if loop is None or not self._path.norm.blocks:
-            return super().check(controller)
+        quick, loop = super().check(controller), self._loops.stable(controller.K)
+        if loop is None or quick.cost == math.inf or not self._path.norm.blocks:
+            return quick
         path = self._path.closed(loop)
         sizes = path.sizes()
         return Reading(float(sizes.max()), 0.0, path.frequencies[[sizes.argmax()]])

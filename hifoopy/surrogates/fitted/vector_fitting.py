@@ -15,6 +15,7 @@ _ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _ITERATIONS = 8
 _GOOD_ENOUGH, _WORTH_STATES = 5e-3, 1.3  # a mean relative error; and by what factor a higher order must beat a lower
 _MOST_LAG, _LEAST_WEIGHT = 2 * math.pi, 1e-3  # no loop closes behind much more lag, and following it takes many states
+_POOR, _FAR_BETTER, _MORE_UNSTABLE = 0.05, 4.0, 2  # on noise, the freedom to be unstable gains only a few per cent
 _REACH = 3.0  # a pole further than this factor outside the grid would only mislead the scales
 _RANK = 0.02  # a smaller share of a residue is the error of the fit, and its state could be neither seen nor moved
 
@@ -40,6 +41,12 @@ def fitted(response: MeasuredResponse, unstable: int) -> Fit:
     fits = fits or [samples.fit(unstable, unstable)]
     least = min(fit.error for fit in fits)
     return next(fit for fit in fits if fit.error <= _WORTH_STATES * least)
+
+
+def seems_less_stable(response: MeasuredResponse, unstable: int) -> bool:
+    """Whether a model fits only if it may have more than `unstable` such poles. That is a sign, and no proof."""
+    error = fitted(response, unstable).error
+    return error > _POOR and error > _FAR_BETTER * fitted(response, unstable + _MORE_UNSTABLE).error
 
 
 class _Samples:

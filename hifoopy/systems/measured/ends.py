@@ -12,7 +12,9 @@ _NOISY = 0.25  # an entry that scatters by this share of itself has no slope to 
 # An end is on an asymptote if its slope is this near a whole number, and its phase this near the angle to match.
 _SLOPE_TOLERANCE, _PHASE_TOLERANCE = 0.3, 0.6
 _MINOR = 0.1  # of the largest entry in its row or column; a smaller one hardly moves a determinant
-_TURNS = 3  # in the decade above the grid; an octave is then enough to meet the worst phase
+_CLEAR = 2.0  # times the scatter; an integrator in a weaker direction may be the noise on another
+_TURNS = 3  # in a decade above the grid; an octave is then enough to meet the worst phase
+_LEAST_BEND = 0.03  # radians off the asymptote. The less bent an end, the later a lag can set in: at most a decade on
 
 
 class LowEnd:
@@ -30,7 +32,7 @@ class LowEnd:
         count = _count(curve.knots <= _SPAN * curve.knots[0])
         knots, values = curve.knots[:count], np.exp(curve.logs[:count])
         self._first, self._left, self._right = knots[0], np.eye(values.shape[1]), np.eye(values.shape[2])
-        slopes = self._read(knots, values)
+        slopes, first = self._read(knots, values), values[0]
         shown = integrators(values[0], values[-1], knots[-1] / knots[0])
         if shown and min(values.shape[1:]) > 1 and shown < self.integrators(self._left, self._right):
             # Entries share an integrator. Continued one by one, their errors would pose as a second.
@@ -45,6 +47,8 @@ class LowEnd:
         major = sizes > _MINOR * np.maximum(sizes.max(axis=0), sizes.max(axis=1)[:, None])
         astray = np.maximum(abs(self._offset.imag), abs(slopes.imag)) > _PHASE_TOLERANCE
         self.settled = not (major & (astray | (abs(slopes.real + self.orders) > _SLOPE_TOLERANCE))).any()
+        if (rank := min(self.integrators(np.eye(len(first)), np.eye(first.shape[1])), *first.shape)) > 1:
+            self.settled &= _least_share(first, rank) > _CLEAR * float(np.median(curve.scatter[:count]))
 
     def at(self, omegas: Array) -> ComplexArray:
         """The response below the grid."""
@@ -79,12 +83,14 @@ class HighEnd:
         # Below a floor of noise the plant is taken to fall on. A sampled one levels off, and may do so at once.
         self._slopes = np.where(noisy, -1.0, np.minimum(whole, 0.0)) * (not discrete)
         self._last, self._spin = knots[-1], 2 * math.pi * _TURNS * (noisy | ~(flat & real))
+        bend = np.maximum(abs(_off_axis(logs[-1].imag - 0.5 * math.pi * whole)), abs(slopes.imag))
+        self._onset = np.log((_SLOPE_TOLERANCE / (bend + noisy + discrete + _LEAST_BEND)).clip(1.0))
         self._log = np.where(noisy, logs.real.max(axis=0) + 1j * logs[-1].imag, logs[-1])
 
     def at(self, omegas: Array) -> tuple[ComplexArray, Array]:
         """The response above the grid, and a bound on the size of each entry that trusts no slope beyond −1."""
         heights = np.log(omegas / self._last)[:, None, None]
-        turned = self._spin * np.minimum(heights / math.log(10), 1.0)
+        turned = self._spin * ((heights - self._onset) / math.log(10)).clip(0.0, 1.0)
         bounds = np.exp(self._log.real + np.maximum(self._slopes, -1.0) * heights)
         return np.exp(self._log + np.maximum(self._slopes, -8.0) * heights - 1j * turned), bounds
 
@@ -94,6 +100,14 @@ def integrators(lower: ComplexArray, higher: ComplexArray, ratio: float) -> int:
     first, second = np.linalg.svd(np.array([lower, higher]), compute_uv=False)
     kept = np.minimum(first, second) > 1e-13 * first[0]
     return int(np.rint(np.log(first[kept] / second[kept]) / math.log(ratio)).clip(0).sum())
+
+
+def _least_share(matrix: ComplexArray, rank: int) -> float:
+    """That singular value over the largest, with the units of the rows and columns evened out."""
+    for axis in (0, 1):
+        matrix = matrix / abs(matrix).max(axis=axis, keepdims=True)
+    sizes = np.linalg.svd(matrix, compute_uv=False)
+    return float(sizes[rank - 1] / sizes[0])
 
 
 def _count(near: np.ndarray) -> int:
