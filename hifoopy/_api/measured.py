@@ -1,11 +1,14 @@
 """What `design`, `check` and `loop` do for measured responses alone."""
 
 import contextlib
+import numbers
 import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hifoopy.problem.measured_loop import MeasuredLoop, norm_of
 from hifoopy.problem.specification import Specification
@@ -13,12 +16,13 @@ from hifoopy.results.record import specification_of
 from hifoopy.results.result import Result
 from hifoopy.structures.structure import Controller
 from hifoopy.surrogates.fitted.vector_fitting import seems_less_stable
-from hifoopy.systems.measured.plant import MeasuredPlant
+from hifoopy.systems.measured.plant import MeasuredPlant, is_frd
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn")
+_SAME_GRID = 1e-4  # files state frequencies to a few digits
 _HEAD = 4096  # bytes, within which an Octave file names its first variable
 _SEEMS_UNSTABLE = (
-    "The data fit a plant with more unstable poles far better than the plant that was assumed, and then the loop is not "
+    "The data fit a plant with more unstable poles far better than the one assumed, and then the loop is not "
     "stable. Give a controller that is known to stabilise the plant as init, or check the sign of the measured phase."
 )
 
@@ -50,6 +54,30 @@ def response_in(path: str | os.PathLike[str]) -> Any:
             f"{error} One table is read as a frequency response, and load_response(path, ...) takes any such keywords. "
             "For matrices, give the folder that holds A, B and C."
         ) from None
+
+
+def joined(name: str, rows: Any) -> Any:
+    """A nested list of responses of one channel each, or of their paths, as one response; anything else as it is."""
+    if not (isinstance(rows, list | tuple) and all(isinstance(row, list | tuple) for row in rows)):
+        return rows
+    read = [[response_in(each) if isinstance(each, str | os.PathLike) else each for each in row] for row in rows]
+    if not (responses := [each for row in read for each in row if is_frd(each)]):
+        return rows
+    first = responses[0]
+
+    def values(entry: Any) -> Any:
+        if isinstance(entry, numbers.Real):
+            return np.full(len(first.omega), entry, complex)
+        if not (is_frd(entry) and entry.frdata.shape[:2] == (1, 1)):
+            raise TypeError(f"Each entry of {name} must be a response of one channel, the path of one, or a number.")
+        alike = len(entry.omega) == len(first.omega) and np.allclose(entry.omega, first.omega, _SAME_GRID, 0)
+        if not alike or (entry.dt or 0) != (first.dt or 0):
+            raise ValueError(f"The entries of {name} differ in their frequencies or dt; measure all on one grid.")
+        return entry.frdata[0, 0]
+
+    if len({len(row) for row in read}) > 1:
+        raise ValueError(f"The rows of {name} differ in length; give each an entry for every input.")
+    return type(first)(np.array([[values(entry) for entry in row] for row in read]), first.omega, dt=first.dt)
 
 
 def prepared(specification: Specification, init: Controller | None, earlier: Any = None) -> Specification:

@@ -27,6 +27,7 @@ from hifoopy.systems.python_control import named_frd
 MOST_EXPOSURE = 0.5  # a design keeps a factor of 2 in hand against what the data leave open
 _EXPOSED = 0.98 * MOST_EXPOSURE  # so that a design which this limit held back says so
 _COARSE = 0.6  # the change in S between neighbours, beside 1 or its size; ten points a decade usually make 0.3
+_FINE = 0.25  # a smaller step in the logarithms of the frequency and the plant interpolates well, whatever S does
 _HIDDEN = 0.05  # a value that is this much larger off the grid is in doubt; the edge of a band alone can make 4 %
 
 
@@ -145,10 +146,12 @@ class MeasuredLoop(ClosedLoop):
             fault, remedy = self._lack(place)
             fault += " or too noisy" * math.isfinite(place)
             limit = f"a design keeps that below {MOST_EXPOSURE:g}"
-            return start, f"The grid is too {fault} to count on: {cause}, and {limit}; {remedy}."
-        on_grid = np.isin(loop.frequencies, response.curve.knots)
+            return start, f"The grid is too {fault} to count on for this loop: {cause}, and {limit}; {remedy}."
+        on_grid = np.searchsorted(loop.frequencies, response.curve.knots)
         S = np.linalg.det(loop.sensitivity[on_grid])
         changes = abs(np.diff(S)) / np.maximum(np.maximum(abs(S[:-1]), abs(S[1:])), 1.0)
+        curve = response.curve
+        changes *= np.maximum(abs(curve.steps).max(axis=(1, 2)), np.diff(np.log(curve.knots))) > _FINE
         if changes.max() > _COARSE * min(self.plant.ncon, self.plant.nmeas):
             remedy = self._lack(loop.frequencies[on_grid][changes.argmax()])[1]
             return start, f"The grid is too coarse to count on: the Nyquist curve jumps between two points; {remedy}."
