@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from hifoopy._api.inputs import plant_of
-from hifoopy._api.measured import response_in
+from hifoopy._api.measured import joined, response_in
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.standard_loop import standard_loop
 
@@ -18,7 +18,7 @@ def loop(G: Any, two_dof: bool = False) -> Any:
     ----------
     G : expression, python-control system, path, or a list of them
         Of a `Plant`, the path from its controls to its measurements counts. A list gives a list. A `control.frd`, or
-        the path of one table, is a measured response.
+        the path of one table, is a measured response, and a nested list of them has one for each channel.
     two_dof : bool
         By default the controller reads e, so the feedback is the usual negative one. With two degrees of freedom it
         reads [r; y], and carries its own signs.
@@ -40,7 +40,7 @@ def loops_round(name: str, given: Any, two_dof: bool) -> list[GeneralisedPlant]:
     several = list(given) if _is_several(given) else [given]
     if not several:
         raise ValueError(f"{name} is an empty list; give at least one plant.")
-    return [standard_loop(_bare(name, each), two_dof) for each in several]
+    return [standard_loop(_bare(name, joined(name, each)), two_dof) for each in several]
 
 
 def _is_several(given: Any) -> bool:
