@@ -14,6 +14,7 @@ from hifoopy.measures.delay.hinf import largest_gains
 from hifoopy.measures.delay.neutral import neutral_abscissa
 from hifoopy.problem.assessment import Assessment
 from hifoopy.problem.delay_loop import DelayLoop
+from hifoopy.problem.diagnosis import explain, unstable_fixed_modes
 from hifoopy.problem.examination import Examination
 from hifoopy.problem.specification import Specification
 from hifoopy.problem.status import DesignStatus
@@ -28,6 +29,8 @@ _AT_PEAK, _AT_ROOT = 1e-6, 1e-12
 _PEAKED, _UNPEAKED = 2e-5, 1e-3
 _SLACK = 0.05  # a cost this far below its limit need not be right
 _MOST_PASSES = 3
+_SAME_ROOT = 1e-8
+_HOLD = " A factor (1 - delay(T))/s has such a mode; write T*delay(T/2), or a rational form, in its place."
 _ENDLESS, _PHASES = 30.0, 512  # a frequency that stands for infinity, in fastest poles; and the phases tried there
 
 
@@ -59,10 +62,18 @@ class PadeSurrogate(Surrogate):
         orders = np.concatenate([models.orders for models in self.models.values()])
         order = f"order {'up to ' * bool(np.ptp(orders))}{orders.max()}"
         note = f"The search used Padé models of {order}; every value is that of the exact delays."
-        if best.stable or "stability" in best.doubts:
-            return note
-        faults = (DelayLoop(plant, best.controller).neutral_fault() for plant in self.models)
+        faults = () if best.stable else (self._fault(plant, best) for plant in self.models)
         return f"{note} {next(filter(None, faults), '')}".strip()
+
+    def _fault(self, plant: DelayPlant, best: Assessment) -> str:
+        """Why its loop is not stable, where a fixed mode or a loop of feedthrough tells."""
+        loop = DelayLoop(plant, best.controller)
+        for mode in unstable_fixed_modes(next(iter(self._plants[plant]))):
+            # The mode is the model's, so it counts only if the true loop has it too.
+            unit = abs(mode.eigenvalue) + 1 / plant.system.delays.max()
+            if (abs(loop.spectrum.roots - mode.eigenvalue) <= _SAME_ROOT * unit).any():
+                return explain(mode, False) + _HOLD * bool(abs(mode.eigenvalue) <= _SAME_ROOT * unit)
+        return "" if "stability" in best.doubts else loop.neutral_fault()
 
     def _models_of(self, plant: Any, term: Term | None) -> list[Any]:
         return [model for model, owner in self._plants.get(plant, {plant: None}).items() if owner in (None, term)]

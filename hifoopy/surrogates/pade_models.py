@@ -48,13 +48,8 @@ class PadeModels:
 
     def plants(self) -> dict[Plant, Term | None]:
         """Each model, with the one term that needs it, or None if all do."""
-        plant = self.plant
-        systems = [
-            (plant.system.rational(self.orders), None),
-            *((self._trim(each), each.term) for each in self._trimmed),
-        ]
-        signals = plant.nmeas, plant.ncon, 0, plant.inputs, plant.outputs
-        return {split_system(*system.parts(), *signals): term for system, term in systems}
+        plain = self._plant(self.plant.system.rational(self.orders))
+        return {plain: None, **{self._plant(self._trim(each)): each.term for each in self._trimmed}}
 
     def reaches(self, frequency: float) -> bool:
         """Whether the orders could rise enough to model every delay at `frequency`."""
@@ -73,6 +68,10 @@ class PadeModels:
         """Have a model, for `term` or for all, in which the delays lag by `phases` at `frequency`."""
         new = _Match(frequency, phases, term)
         self._trimmed = [*(old for old in self._trimmed if not new.replaces(old)), new][-_MOST_TRIMMED:]
+
+    def _plant(self, model: DelaySystem) -> Plant:
+        (A, B, C, D), plant = model.parts(), self.plant
+        return split_system(A, B, C, D, plant.nmeas, plant.ncon, 0, plant.inputs, plant.outputs)
 
     def _raise(self, orders: list[int]) -> bool:
         before, self.orders = self.orders, np.clip(orders, self.orders, self._cap)

@@ -34,9 +34,9 @@ class DelayPlant(GeneralisedPlant):
         return from_system(self.system)
 
     def rewired(self, wiring: Wiring) -> "DelayPlant":
-        (A, B, C, D), (into, out_of, direct, *signals) = self.system.parts(), wiring
+        (A, B, C, D), (into, out_of, direct) = self.system.parts(), wiring[:3]
         system = DelaySystem.from_parts(A, B @ into, out_of @ C, out_of @ D @ into + direct, self.system.delays)
-        return DelayPlant(system, *signals)
+        return DelayPlant(system, wiring.inputs, wiring.outputs, wiring.ncon, wiring.nmeas)
 
     def __repr__(self) -> str:
         sizes = {"control": self.ncon, "measurement": self.nmeas, "disturbance": self.ndist}

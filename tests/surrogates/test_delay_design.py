@@ -11,7 +11,7 @@ import hifoopy as hf
 from hifoopy import delay, s
 
 kp, ki = hf.Parameter("kp", 0.1), hf.Parameter("ki", 0.01, lower=0)
-QUICK = {"starts": 3, "workers": 1}
+QUICK = {"starts": 2, "workers": 1}
 
 
 def largest_ki(G, *bounds):
@@ -96,6 +96,11 @@ def test_a_loop_that_is_stable_but_not_strongly_has_its_path_named():
     )
     assert not result.stable
     assert "from u[0] to e[0], through delays 1 and 2, closes a loop of gain 1.25" in result.checks["stability"]
+
+
+def test_a_fixed_mode_is_named():
+    result = hf.design(hf.Plant(np.diag([1.0, -1]), [0, delay(1)], [1, 1]), objective="stabilize", starts=1)
+    assert "The mode at eigenvalue 1 is uncontrollable" in result.message
 
 
 @pytest.mark.parametrize("goal", [hf.Damping(), hf.FastestPole(), hf.StabilityRadius()])

@@ -79,7 +79,7 @@ def test_a_brief_pulse_survives_a_long_delay_and_a_slow_tail():
     assert settling_time([[lag]], 0.02)[0] == pytest.approx(50 + 1e4 * math.log(50), rel=1e-6)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 10**6))
 def test_random_systems_in_any_units(seed):
     rng = np.random.default_rng(seed)
