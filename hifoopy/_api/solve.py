@@ -26,6 +26,7 @@ from hifoopy.search.runtime import compiling_in_parallel, single_thread
 from hifoopy.structures.pattern import plain_controller
 from hifoopy.structures.structure import NoSolutionError
 from hifoopy.systems.loop import augmented, effective_gain, padded_feedthrough
+from hifoopy.systems.plant import Plant
 from hifoopy.systems.sparsity import MOST_DENSE_STATES
 
 _DIAGNOSIS_SHARE = 0.25  # of max_time; most plants have no fixed mode, and need the time for the search
@@ -96,8 +97,9 @@ def _find(specification: Specification, settings: Settings, observer: Observer) 
 def _obstacle(specification: Specification) -> str:
     """Why no controller can stabilise some plant, if that can be proved."""
     structure, plants = specification.structure, specification.stabilised
-    for i, plant in enumerate(plants):
-        if plant not in specification.state_space:
+    for i, given in enumerate(plants):
+        plant = given.at() if given.uncertain else given
+        if not isinstance(plant, Plant):
             continue
         modes = unstable_fixed_modes(plant)
         if not (modes or structure.free) and plant.nstates <= MOST_DENSE_STATES and structure.affine is not None:

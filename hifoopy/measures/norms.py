@@ -34,6 +34,7 @@ _ADVICE = (
     "Reduce the model first. If it is sparse, put it in a Plant and use check with a zero controller, which gives "
     "the spectral abscissa or radius and the H∞ norm iteratively."
 )
+_CHECK_OF_POLES = "check(Plant(A, B, C), 0, goal), where B and C may be vectors of zeros"
 
 
 def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
@@ -48,6 +49,7 @@ def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
     >>> round(hinf_norm(control.tf([1], [1, 1, 1])), 6)
     1.154701
     """
+    _refuse_uncertain("sys", sys, 'check(loop(sys), 0, Hinf(inputs="d", outputs="y"))')
     if (delayed := delay_system_of("sys", sys)) is not None:
         norm = checked_norm(delayed, functools.partial(checked_delay_hinf, band=band_of(band)))
         return _reported(norm.value, norm.doubt)
@@ -62,6 +64,7 @@ def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
 
 def h2_norm(sys: Any) -> float:
     """The H2 norm of what `hinf_norm` takes; inf unless it is stable and, in continuous time, strictly proper."""
+    _refuse_uncertain("sys", sys, 'check(loop(sys), 0, H2(inputs="d", outputs="y"))')
     if (delayed := delay_system_of("sys", sys)) is not None:
         norm = checked_norm(delayed, checked_delay_h2)
         return _reported(norm.value, norm.doubt)
@@ -87,6 +90,7 @@ def spectral_abscissa(A: Any) -> float:
     >>> round(spectral_abscissa(-delay(1)), 6)
     -0.318132
     """
+    _refuse_uncertain("A", A, _CHECK_OF_POLES)
     if (delayed := delay_system_of("A", A, matrix=True)) is not None:
         value, _, doubt = stability_of(rightmost(delayed))
     else:
@@ -210,6 +214,15 @@ def _reported(value: float, *doubts: str) -> float:
     return value
 
 
+def _refuse_uncertain(name: str, given: Any, call: str) -> None:
+    """A bare number could tell neither where the worst case lies nor whether it is proved."""
+    if holds_expression(given) and (names := [named.name for named in as_expression(given, name).uncertain]):
+        raise ValueError(
+            f"{name} depends on {', '.join(names)}; put numbers in with subs({names[0]}=...). For the worst case over "
+            f"the ranges, check it under a zero controller: {call}."
+        )
+
+
 def _identities(matrix: Array) -> tuple[Array, Array]:
     return np.eye(matrix.shape[0]), np.eye(matrix.shape[1])
 
@@ -217,6 +230,7 @@ def _identities(matrix: Array) -> tuple[Array, Array]:
 def _square(given: Any) -> Array:
     if hasattr(given, "nstates"):
         raise TypeError("A must be a square matrix, not a system; pass its A matrix.")
+    _refuse_uncertain("A", given, _CHECK_OF_POLES)
     if holds_expression(given):
         given = _plain(as_expression(given, "A"))
     require_dense_size("A", min(shape) if len(shape := getattr(given, "shape", ())) == 2 else 0, _ADVICE)
@@ -229,7 +243,7 @@ def _square(given: Any) -> Array:
 
 
 def _plain(A: Expression) -> Array:
-    if A.dynamic or A.delays or A.parameters or A.uncertain:
+    if A.dynamic or A.delays or A.parameters:
         raise TypeError(
             "A must be a matrix of numbers. Use subs() for named values, and to_control().A for a transfer function; "
             "only spectral_abscissa takes delays."

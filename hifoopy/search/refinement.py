@@ -72,8 +72,14 @@ class _Refinement:
     def run(self) -> Found:
         try:
             status = self._begin()
-            while self._is_refuted(status):
-                status = self._rounds(self.latest.controller if self.latest else None, racing=False)
+            while status is not DesignStatus.INTERRUPTED and (seemed := self._refuted()) is not None:
+                assert self.latest is not None
+                if status is DesignStatus.CALLBACK:
+                    break
+                if self._is_late() or self.rounds >= _MOST_ROUNDS:
+                    return self._result(DesignStatus.MAX_TIME if self._is_late() else DesignStatus.BUDGET)
+                self._refine(self.latest, seemed)
+                status = self._rounds(self.latest.controller, racing=False)
         except KeyboardInterrupt:
             if self.best is None and self.found is None:
                 raise
@@ -89,20 +95,16 @@ class _Refinement:
                 return DesignStatus.TARGET if self._is_on_target() else DesignStatus.MAX_TIME
         return self._rounds(start, racing=True)
 
-    def _is_refuted(self, status: DesignStatus) -> bool:
-        """Confirm the best controller. If it proves worse than it seemed, and the search may go on, learn from that."""
+    def _refuted(self) -> Assessment | None:
+        """Confirm the best controller. If it proves worse than it seemed, return how it seemed."""
         seemed, examination = self.best, self._best_examination
-        if seemed is None or examination is None or status is DesignStatus.INTERRUPTED:
-            return False
+        assert seemed is not None
+        assert examination is not None
         if not examination.confirm(max(self.settings.deadline, clock() + _LEAST_CONFIRMATION)):
-            return False
+            return None
         self.best, self.latest = examination.assessment, examination
-        if self._gap(seemed, self.best) <= _AGREEMENT and seemed.acceptable == self.best.acceptable:
-            return False
-        if status is DesignStatus.CALLBACK or self._is_late() or self.rounds >= _MOST_ROUNDS:
-            return False
-        self._refine(examination, seemed)
-        return True
+        agrees = self._gap(seemed, self.best) <= _AGREEMENT and seemed.acceptable == self.best.acceptable
+        return None if agrees else seemed
 
     def _rounds(self, start: Controller | None, racing: bool) -> DesignStatus:
         resumed, promised = None, self.best

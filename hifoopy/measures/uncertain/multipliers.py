@@ -152,7 +152,7 @@ def _feasible(terms: ComplexArray) -> Array | None:
         try:
             whitener = np.linalg.inv(np.linalg.cholesky((x @ flat).reshape(count, size, size)))[:, None]
             whitened = whitener @ terms @ whitener.conj().mT
-            rows = whitened.transpose(1, 0, 2, 3).reshape(unknowns + 1, -1).view(float)
+            rows = np.ascontiguousarray(whitened.swapaxes(0, 1)).reshape(unknowns + 1, -1).view(float)
             factors = scipy.linalg.cho_factor(rows @ rows.T + np.diag(penalised), check_finite=False)
         except np.linalg.LinAlgError:
             return None

@@ -52,13 +52,13 @@ class Landscape:
 
     def explore(self, leads: Iterable[Array], density: int = 1, climbs: int = 4) -> None:
         """Look at `leads` and at a set of samples, and climb from the best that are higher than those round them."""
-        points = np.array([*leads, *samples(self.size, density)]).reshape(-1, self.size or 1)[:, : self.size]
+        points = np.array([*leads, *samples(self.size, density)])
         values = []
         for point in points:
             values.append(self(point))
             if values[-1] == math.inf:
                 return
-        for start in _local_maxima(points, np.array(values))[:climbs]:
+        for start in _local_maxima(points, np.array(values))[:climbs] if self.size else ():
             self.climb(start)
 
     def climb(self, start: Array) -> Array:
@@ -120,7 +120,7 @@ class Landscape:
 def samples(size: int, density: int) -> Array:
     """Corners, and points spread evenly through the cube. Worst cases favour its edges and faces, so many lie there."""
     if size <= 1:
-        return np.linspace(0, 1, 2 * _SAMPLES_PER_AXIS * density + 1)[:, None][: None if size else 0, :size]
+        return np.linspace(0, 1, 2 * _SAMPLES_PER_AXIS * density + 1)[:, None][:, :size]
     root = 2.0
     for _ in range(40):  # the generalised golden ratio, whose powers make a sequence of low discrepancy
         root = (1 + root) ** (1 / (size + 1))

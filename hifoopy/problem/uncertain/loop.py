@@ -85,6 +85,8 @@ class UncertainLoop(ClosedLoop):
             self._explored.add(term)
             self._maximise(term, lambda values: self._reading_at(term, values).cost)
         worst, bound = max(self._readings[term].values(), key=lambda each: each.cost), self._bounds.get(term, math.inf)
+        if term.goal.asks is None and len({*self._landscape(term).seen.values()}) == 1:
+            return worst._replace(where=None)  # it is about the controller, and the schedule does not touch it
         return worst._replace(bound=bound) if worst.cost <= bound else worst
 
     def confirm(self, terms: Sequence[Term], deadline: float) -> bool:
