@@ -24,7 +24,7 @@ from awkward_systems import awkward_system
 from exact import Exact
 from written_loops import written_problem
 
-MAX_TIME = 10.0  # seconds for a design; a claim must be true wherever the search stops
+STARTS = 3  # a claim must be true wherever the search stops, and more problems teach more than more starts
 
 
 def systems(seed: int) -> Iterator[str]:
@@ -36,7 +36,9 @@ def systems(seed: int) -> Iterator[str]:
             value = getattr(hf, name)(system)
         if doubts:
             yield "in doubt"
-        elif np.isclose(value, truth, rtol=1e-5, atol=0):
+        elif value == np.inf > truth and abs(hf.spectral_radius(system.A) - 1) < 1e-15:
+            yield "stable by less than rounding, and called unstable"
+        elif np.isclose(value, truth, rtol=1e-6, atol=0):
             yield "right"
         else:
             print(f"{seed:5} {name} is {truth:.7g}, not {value:.7g}", flush=True)
@@ -47,7 +49,7 @@ def designs(seed: int) -> Iterator[str]:
     """A verdict on each of the two designs for one problem, and on whether they agree."""
     values, notes = [], []
     for problem in written_problem(np.random.default_rng(seed)):
-        result = problem.design(max_time=MAX_TIME)
+        result = problem.design(starts=STARTS)
         faults, doubted = list(problem.faults(result)), any("doubt" in how for how in result.checks.values())
         values.append(problem.unitless(result.value))
         notes += [f"{values[-1]:<10.6g} {result.status:14}", *["in doubt"] * doubted, *faults]

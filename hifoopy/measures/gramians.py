@@ -11,9 +11,12 @@ from hifoopy.systems.realisation import bilinear
 
 def schur_form(A: Array, discrete: bool) -> tuple[Array, Array, Array, float]:
     """T = into @ A @ out_of, quasi-triangular; `into`; `out_of`; and the decay rate of the slowest pole, or NaN."""
-    A, _, _, scale, _ = lapack.dgebal(A, scale=1)
+    # Fast sampling leaves A so near I that only their difference can be balanced, or reduced accurately.
+    A, _, _, scale, _ = lapack.dgebal(A - np.eye(len(A)) if discrete else A, scale=1)
     T, _, real, imag, Z, _, info = lapack.dgees(_unsorted, A, overwrite_a=1)
-    margin = -math.log(max(np.hypot(real, imag).max(), 1e-3)) if discrete else -real.max()
+    margin = -real.max()
+    if discrete:
+        T, margin = T + np.eye(len(T)), -math.log(max(np.hypot(1 + real, imag).max(), 1e-3))
     return T, Z.T / scale, Z * scale[:, None], math.nan if info else margin
 
 

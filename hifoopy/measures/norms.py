@@ -130,15 +130,15 @@ def checked_distance(A: Array, discrete: bool) -> tuple[float, str]:
     return 1 / norm.value, doubt or norm.doubt
 
 
-def hinf_norm_pieces(sys: Any) -> Pieces:
+def hinf_norm_pieces(sys: Any, *, band: tuple[float, float] | None = None) -> Pieces:
     """The nearly active peaks of `hinf_norm`, with gradients with respect to [[A, B], [C, D]]."""
     system, n, discrete = _system(sys)
-    left, right = _identities(system)
+    (left, right), limits = _identities(system), per_sample(band_of(band), sys.dt)
     if not is_stable(system[:n, :n], discrete):
         return infinite(left, right)
     if min(system.shape) == n:
         return Pieces(np.zeros(1), np.zeros((1, *system.shape)))
-    return hinf_pieces(system, n, left, right, discrete)
+    return hinf_pieces(system, n, left, right, discrete, limits)
 
 
 def h2_norm_pieces(sys: Any) -> Pieces:

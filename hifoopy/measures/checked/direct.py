@@ -126,6 +126,10 @@ class DirectResponse:
         vectors, shifts = columns(driven), np.repeat(-points.ravel(), 2 * inputs)
         leading, rest = exact_product(self.system.matrix, vectors)
         rest += self.system.remainder @ vectors
+        if self.discrete:  # rounding has left each point off the unit circle, which a pole close to it would feel
+            squares = [*exact_multiple(points.real, points.real), *exact_multiple(points.imag, points.imag)]
+            excess = exact_sum(np.array([*squares, -np.ones(points.shape)]))[0]
+            rest[:n] += columns(0.5 * excess * points * driven[:, :n])
         along, across = (
             exact_multiple(shifts.real, vectors[:n]),
             exact_multiple(shifts.imag, columns(1j * driven[:, :n])),

@@ -136,6 +136,7 @@ def test_the_peak_within_a_band(seed, discrete):
     truth, period = Exact.of(system).hinf(band), 0.1 if discrete else 1
     slower = control.ss(system.A, system.B, system.C, system.D, period * discrete)
     assert hf.hinf_norm(slower, band=np.divide(band, period)) == pytest.approx(truth, rel=2e-7)
+    assert hf.measures.hinf_norm_pieces(system, band=band).value == pytest.approx(truth, rel=2e-7)
     assert 0.9 * truth <= tracked(system, band).value <= truth * (1 + 1e-9)
 
 
