@@ -53,8 +53,8 @@ def hinf_norm(sys: Any, *, band: tuple[float, float] | None = None) -> float:
     if (delayed := delay_system_of("sys", sys)) is not None:
         norm = checked_norm(delayed, functools.partial(checked_delay_hinf, band=band_of(band)))
         return _reported(norm.value, norm.doubt)
-    system, n, discrete = _system(sys)
-    limits = per_sample(band_of(band), sys.dt)
+    system, n, discrete, dt = _system(sys)
+    limits = per_sample(band_of(band), dt)
     _, stable, doubt = checked_stability(Rounded(system[:n, :n]), discrete)
     if not stable:
         return _reported(math.inf, doubt)
@@ -68,7 +68,7 @@ def h2_norm(sys: Any) -> float:
     if (delayed := delay_system_of("sys", sys)) is not None:
         norm = checked_norm(delayed, checked_delay_h2)
         return _reported(norm.value, norm.doubt)
-    system, n, discrete = _system(sys)
+    system, n, discrete, _ = _system(sys)
     if not discrete and system[n:, n:].any():
         return math.inf
     _, stable, doubt = checked_stability(Rounded(system[:n, :n]), discrete)
@@ -132,8 +132,8 @@ def checked_distance(A: Array, discrete: bool) -> tuple[float, str]:
 
 def hinf_norm_pieces(sys: Any, *, band: tuple[float, float] | None = None) -> Pieces:
     """The nearly active peaks of `hinf_norm`, with gradients with respect to [[A, B], [C, D]]."""
-    system, n, discrete = _system(sys)
-    (left, right), limits = _identities(system), per_sample(band_of(band), sys.dt)
+    system, n, discrete, dt = _system(sys)
+    (left, right), limits = _identities(system), per_sample(band_of(band), dt)
     if not is_stable(system[:n, :n], discrete):
         return infinite(left, right)
     if min(system.shape) == n:
@@ -143,7 +143,7 @@ def hinf_norm_pieces(sys: Any, *, band: tuple[float, float] | None = None) -> Pi
 
 def h2_norm_pieces(sys: Any) -> Pieces:
     """`h2_norm` as a single piece, with its gradient with respect to [[A, B], [C, D]]."""
-    system, n, discrete = _system(sys)
+    system, n, discrete, _ = _system(sys)
     if not is_stable(system[:n, :n], discrete) or (not discrete and system[n:, n:].any()):
         return infinite(*_identities(system))
     return h2_pieces(system, n, *_identities(system), discrete)[0]
@@ -251,8 +251,8 @@ def _plain(A: Expression) -> Array:
     return A.response([0.0])[0].real
 
 
-def _system(sys: Any) -> tuple[Array, int, bool]:
+def _system(sys: Any) -> tuple[Array, int, bool, float | None]:
     sys = as_statespace("sys", sys)
     require_dense_size("sys", sys.nstates, _ADVICE)
     A, B, C, D = (real_array(name, getattr(sys, name)) for name in "ABCD")
-    return np.block([[A, B], [C, D]]), len(A), bool(sys.isdtime(strict=True))
+    return np.block([[A, B], [C, D]]), len(A), bool(sys.isdtime(strict=True)), sys.dt

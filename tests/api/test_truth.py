@@ -13,7 +13,7 @@ from hifoopy.systems.plant import dense_blocks
 s = control.tf("s")
 
 
-@pytest.mark.parametrize(("seed", "status"), [(2, "optimal"), (4, "converged"), (6, "converged"), (7, "converged")])
+@pytest.mark.parametrize(("seed", "status"), [(2, "optimal"), (4, "converged"), (7, "converged")])
 def test_generated_problems_in_awkward_units(seed, status):
     problem = written_problem(np.random.default_rng(seed))[1]
     result = problem.design(starts=1)

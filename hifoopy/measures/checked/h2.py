@@ -39,7 +39,7 @@ def checked_h2(system: Rounded, n: int, discrete: bool) -> Checked:
         return failed(_NAME)
     gap = abs(first - second) / max(first, second, 1e-300)
     if error <= DOUBTFUL and (first_error > 0.1 or gap <= DOUBTFUL + 10 * first_error):
-        return Checked(second, error) if error < first_error else Checked(first, first_error)
+        return Checked(second, min(error, first_error + gap))
     if error == math.inf:
         return Checked(first, first_error, doubt=doubt_about(_NAME, first_error))
     if first_error < 1 and gap > max(DOUBTFUL, error):
