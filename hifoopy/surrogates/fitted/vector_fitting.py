@@ -70,14 +70,17 @@ class _Samples:
         trust = np.maximum(1 / (1 + (lags / _MOST_LAG) ** 6) / (1 + 10 * spread / sizes), _LEAST_WEIGHT)
         # Far down the roll-off an error need only be small beside the gain at which a loop could still close.
         sizes = np.maximum(sizes, _LEAST_WEIGHT * np.exp(np.log(sizes).mean(axis=0)))
-        self.values, self.weights = (each.reshape(len(self.omegas), -1) for each in (values, trust / sizes))
+        self.feedthrough = 0 * units if self.discrete or response.high is None else response.high.feedthrough
+        rest = values - self.feedthrough / units
+        self.values, self.weights = (each.reshape(len(self.omegas), -1) for each in (rest, trust / sizes))
+        self.size = float(np.linalg.norm(values * trust / sizes)) or 1.0
         self.powers = max(int(response.low.orders.max()), 0)
         offsets = (self.points - self.discrete)[:, None] ** -np.arange(1.0, self.powers + 1)
         self.fixed = np.hstack([offsets, np.ones((len(offsets), int(self.discrete)))])
 
     def fit(self, order: int, unstable: int) -> Fit:
         """The best of some iterations from poles that are spread over the frequencies which count."""
-        trust = np.cumsum(abs(self.values * self.weights).max(axis=1))
+        trust = np.cumsum(abs(self.values * self.weights).max(axis=1) + _LEAST_WEIGHT)
         places = np.interp(np.linspace(0, trust[-1], order // 2 + 2)[1:-1], trust, self.omegas)
         rates = np.append((-0.1 + 1j) * places, [-np.median(self.omegas)] * (order % 2))
         poles, trials = np.exp(rates) if self.discrete else rates, []
@@ -125,8 +128,7 @@ class _Samples:
         """The error, and the factors of the basis for each entry."""
         basis, pairs = np.hstack([self._basis(poles), self.fixed]), zip(self.values.T, self.weights.T, strict=True)
         factors = np.array([_least_squares(_real(w[:, None] * basis), _real(w * value)) for value, w in pairs]).T
-        misses, whole = (np.linalg.norm(self.weights * each) for each in (basis @ factors - self.values, self.values))
-        return float(misses / (whole or 1.0)), factors
+        return float(np.linalg.norm(self.weights * (basis @ factors - self.values))) / self.size, factors
 
     def _realised(self, poles: ComplexArray, factors: Array) -> tuple[Array, Array, Array, Array]:
         """Each pole gets as many states as its residue has rank."""
@@ -140,7 +142,7 @@ class _Samples:
                 n = 1 + (pole.imag > 0)
                 parts.append((A[:n, :n], np.array([b.real, b.imag])[:n], np.array([c.real, -c.imag])[:n].T))
         As, Bs, Cs = zip(*parts, strict=True)
-        D = factors[-1] * np.outer(self.rows, self.columns) * self.discrete
+        D = factors[-1] * np.outer(self.rows, self.columns) * self.discrete + self.feedthrough
         return scipy.linalg.block_diag(*As), np.vstack(Bs) * self.columns, self.rows[:, None] * np.hstack(Cs), D
 
     def _integrators(self, factors: Array) -> list[tuple[Array, Array, Array]]:

@@ -8,7 +8,7 @@ BLIND = 2.0  # radians from one sample to the next; nearer π, nobody can tell w
 _CALM = 1.0  # radians; beside a resonance the phase turns less than this, where noise would not
 _BLIND_SPREAD = 1.5  # times the gain; the response may be anywhere on a circle, which no curve is 2 away from for long
 _MOST_PEAKING = 100.0  # over the samples beside it, for a resonance that seems to have no damping
-_LEAST_SPREAD = 1e-3  # of the gain, so that even exact data keep the Nyquist curve off the critical point
+LEAST_SPREAD = 1e-3  # of the gain, so that even exact data keep the Nyquist curve off the critical point
 _TINY = 1e-150  # stands for an entry that is zero; its square is still a number
 
 
@@ -37,7 +37,7 @@ class Curve:
         self._slopes = np.concatenate([chords[:1], inner, chords[-1:]])
         # A knot's distance from the chord of its neighbours shows both the noise and the bending.
         misses = np.pad(abs(before - after) * share * self._widths[1:], ((1, 1), (0, 0), (0, 0)), "edge")
-        self.scatter = np.clip(0.5 * np.maximum(misses[:-1], misses[1:]), _LEAST_SPREAD, 1.0)
+        self.scatter = np.clip(0.5 * np.maximum(misses[:-1], misses[1:]), LEAST_SPREAD, 1.0)
         self._blind_spread = np.where(abs(self.steps.imag) > BLIND, self._highest(values), 0.0)
 
     def at(self, omegas: Array) -> tuple[ComplexArray, Array]:

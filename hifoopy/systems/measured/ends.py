@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hifoopy._arrays import Array, ComplexArray
-from hifoopy.systems.measured.curve import Curve, logarithms
+from hifoopy.systems.measured.curve import LEAST_SPREAD, Curve, logarithms
 
 _SPAN = 2.0  # the ratio of frequencies over which a slope is read: less is mostly noise, and more is no longer the end
 _NOISY = 0.25  # an entry that scatters by this share of itself has no slope to read
@@ -13,6 +13,7 @@ _NOISY = 0.25  # an entry that scatters by this share of itself has no slope to 
 _SLOPE_TOLERANCE, _PHASE_TOLERANCE = 0.3, 0.6
 _MINOR = 0.1  # of the largest entry in its row or column; a smaller one hardly moves a determinant
 _CLEAR = 2.0  # times the scatter; an integrator in a weaker direction may be the noise on another
+_ZERO = 1e-100  # an entry that is zero has been given a tiny size, for its logarithm
 _TURNS = 3  # in a decade above the grid; an octave is then enough to meet the worst phase
 _LEAST_BEND = 0.03  # radians off the asymptote. The less bent an end, the later a lag can set in: at most a decade on
 
@@ -32,14 +33,16 @@ class LowEnd:
         count = _count(curve.knots <= _SPAN * curve.knots[0])
         knots, values = curve.knots[:count], np.exp(curve.logs[:count])
         self._first, self._left, self._right = knots[0], np.eye(values.shape[1]), np.eye(values.shape[2])
-        slopes, first = self._read(knots, values), values[0]
-        shown = integrators(values[0], values[-1], knots[-1] / knots[0])
-        if shown and min(values.shape[1:]) > 1 and shown < self.integrators(self._left, self._right):
+        slopes, noise = self._read(knots, values), _CLEAR * float(np.median(curve.scatter[:count] - LEAST_SPREAD))
+        shown = min(
+            integrators(values[0], values[-1], knots[-1] / knots[0]), _rank(values[0], noise) * self.orders.max()
+        )
+        if shown > 0 and min(values.shape[1:]) > 1 and shown < self.integrators(self._left, self._right):
             # Entries share an integrator. Continued one by one, their errors would pose as a second.
             leading = np.where(self.orders == self.orders.max(), (values[0] * 1j**self.orders).real, 0.0)
             self._left, _, self._right = np.linalg.svd(leading)
             values = self._left.T @ values @ self._right.T
-            slopes = self._read(knots, values)
+            slopes = self._read(knots, values, shown)
         elif steady is not None and (abs(steady) > 0).all():
             self.orders, self._offset = 0 * self.orders, np.diff(logarithms(np.array([steady, values[0]])), axis=0)[0]
             slopes = 0 * slopes
@@ -47,8 +50,6 @@ class LowEnd:
         major = sizes > _MINOR * np.maximum(sizes.max(axis=0), sizes.max(axis=1)[:, None])
         astray = np.maximum(abs(self._offset.imag), abs(slopes.imag)) > _PHASE_TOLERANCE
         self.settled = not (major & (astray | (abs(slopes.real + self.orders) > _SLOPE_TOLERANCE))).any()
-        if (rank := min(self.integrators(np.eye(len(first)), np.eye(first.shape[1])), *first.shape)) > 1:
-            self.settled &= _least_share(first, rank) > _CLEAR * float(np.median(curve.scatter[:count]))
 
     def at(self, omegas: Array) -> ComplexArray:
         """The response below the grid."""
@@ -61,17 +62,19 @@ class LowEnd:
         lower, higher = rows @ self.at(self._first * np.array([1e-3, 2e-3])) @ columns
         return integrators(lower, higher, 2.0)
 
-    def _read(self, knots: Array, values: ComplexArray) -> ComplexArray:
-        """Set the asymptote of each entry, and return the slopes of its logarithm."""
+    def _read(self, knots: Array, values: ComplexArray, leading: int | None = None) -> ComplexArray:
+        """Set the asymptotes, of which only the `leading` rows and columns may integrate, and return the slopes."""
         logs = logarithms(values)
         slopes, noisy = _trend(knots, logs)
         self._log, self.orders = logs[0], np.where(noisy, 0, -np.rint(slopes.real)).astype(int)
+        if leading is not None:
+            self.orders[leading:] = self.orders[:, leading:] = 0
         self._offset = 1j * _off_axis(logs[0].imag + 0.5 * math.pi * self.orders)
         return slopes
 
 
 class HighEnd:
-    """Each entry keeps its slope, and its phase goes round so as to meet the worst. A plain feedthrough stays."""
+    """Each entry keeps its slope, and its phase goes round so as to meet the worst. A plain `feedthrough` stays."""
 
     def __init__(self, curve: Curve, discrete: bool) -> None:
         count = _count(curve.knots >= curve.knots[-1] / _SPAN)
@@ -82,7 +85,10 @@ class HighEnd:
         whole = np.where(abs(slopes.real - np.rint(slopes.real)) < _SLOPE_TOLERANCE, np.rint(slopes.real), slopes.real)
         # Below a floor of noise the plant is taken to fall on. A sampled one levels off, and may do so at once.
         self._slopes = np.where(noisy, -1.0, np.minimum(whole, 0.0)) * (not discrete)
-        self._last, self._spin = knots[-1], 2 * math.pi * _TURNS * (noisy | ~(flat & real))
+        plain = flat & real & ~noisy
+        self.feedthrough = plain * np.exp(logs[-1].real) * np.sign(np.cos(logs[-1].imag))
+        self.feedthrough[abs(self.feedthrough) < _ZERO] = 0.0
+        self._last, self._spin = knots[-1], 2 * math.pi * _TURNS * ~plain
         bend = np.maximum(abs(_off_axis(logs[-1].imag - 0.5 * math.pi * whole)), abs(slopes.imag))
         self._onset = np.log((_SLOPE_TOLERANCE / (bend + noisy + discrete + _LEAST_BEND)).clip(1.0))
         self._log = np.where(noisy, logs.real.max(axis=0) + 1j * logs[-1].imag, logs[-1])
@@ -102,12 +108,12 @@ def integrators(lower: ComplexArray, higher: ComplexArray, ratio: float) -> int:
     return int(np.rint(np.log(first[kept] / second[kept]) / math.log(ratio)).clip(0).sum())
 
 
-def _least_share(matrix: ComplexArray, rank: int) -> float:
-    """That singular value over the largest, with the units of the rows and columns evened out."""
+def _rank(matrix: ComplexArray, noise: float) -> int:
+    """The singular values above this share of the largest, with the units of the rows and columns evened out."""
     for axis in (0, 1):
         matrix = matrix / abs(matrix).max(axis=axis, keepdims=True)
     sizes = np.linalg.svd(matrix, compute_uv=False)
-    return float(sizes[rank - 1] / sizes[0])
+    return max(int(np.count_nonzero(sizes > noise * sizes[0])), 1)
 
 
 def _count(near: np.ndarray) -> int:
