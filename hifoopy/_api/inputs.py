@@ -45,7 +45,8 @@ def plant_of(name: str, given: Any, counts: Callable[[int, int], tuple[int, ...]
     if holds_expression(given):
         expression = as_expression(given, name)
         if expression.uncertain or (expression.delays and not expression.dt):
-            return split_expression(expression, *counts(*expression.shape), expression.dt, name=name)
+            nmeas, ncon = counts(*expression.shape)
+            return split_expression(expression, nmeas, ncon, expression.dt, name=name)
     system = as_statespace(name, given)
     return Plant.from_statespace(system, *counts(system.noutputs, system.ninputs))
 

@@ -86,7 +86,7 @@ class LocalSearch:
     def align(self) -> None:
         """Move to coordinates that suit the controller's slow poles, unless a goal depends on the coordinates."""
         specification = self.specification
-        if not specification.gain_penalty and all(term.goal.asks != "state_space" for term in specification.terms):
+        if not specification.gain_penalty and not any(term.goal.in_own_states for term in specification.terms):
             self.theta = specification.structure.aligned(self.theta, self.context.scales.slow)
 
     def spectra(self, plants: Sequence[Plant]) -> list[PoleEvaluator]:

@@ -133,7 +133,7 @@ class Pattern(Structure):
     def integrating(self, theta: Array, rates: Array) -> Array:
         order, K = self.order, self.gain(theta).copy()
         # Of a decentralised controller, each block gets one before any gets two.
-        masks = [row.tobytes() for row in self.matrix.any(axis=0).reshape(self.shape)[:order]]
+        masks = [row.tobytes() for row in self._tuned[:order]]
         states = np.argsort([masks[:i].count(mask) for i, mask in enumerate(masks)], kind="stable")
         for state, rate in zip(states, rates[: min(self.shape) - order], strict=False):
             K[state, :order] = (self.discrete - rate) * (np.arange(order) == state)
@@ -144,10 +144,15 @@ class Pattern(Structure):
         order, K = self.order, controller.K
         if controller.structure is self or self.free or K.shape != self.shape:
             return super().fit(controller)
-        count = np.argmax([*self.matrix.any(axis=0).reshape(self.shape)[:order].any(axis=1), True])
+        count = np.argmax(np.append(self._tuned[:order].any(axis=1), True))
         if not count or np.array_equal(K[:count], self.offset[:count]):
             return None
         return self.nearest(with_rows(K, order, self.discrete, self.offset[:count]))
+
+    @cached_property
+    def _tuned(self) -> NDArray[np.bool_]:
+        """Which entries of K some parameter moves."""
+        return np.reshape(self.matrix.any(axis=0), self.shape)
 
     @cached_property
     def _drift_rows(self) -> NDArray[np.intp]:

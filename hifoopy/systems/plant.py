@@ -134,7 +134,7 @@ class Plant(GeneralisedPlant):
             nperf=size["z"],
         )
 
-    @functools.wraps(__init__, assigned=())
+    @functools.wraps(__init__, assigned=())  # type: ignore[misc]
     def __new__(cls, *ordered: Any, **named: Any) -> Any:
         """Expressions may make another kind of plant."""
         given = dict(zip([*BLOCKS, "dt"], ordered, strict=False)) | named

@@ -97,7 +97,8 @@ def _time_scales(loop: Loop, discrete: bool) -> tuple[Array, Array]:
     def gain(frequency: float) -> float:
         return math.sqrt(_power(loop, _point(frequency, discrete))[0, 0])
 
-    kept, corners, rates = [], [], []
+    kept: list[float] = []
+    corners, rates = [], []
     for rate in outer.tolist():
         bend = corner(gain, 10 * rate or _ROUNDED * inner.min(initial=1.0), top) if not kept else None
         if bend is not None and rate < DECADES_APART * (bend if bend < math.inf else inner.max(initial=0.0)):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ def outside_states(loop: Loop) -> NDArray[np.bool_]:
     n = loop.n
     links = loop.base[:n, :n] != 0
 
-    def closure(links: NDArray[np.bool_], reached: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def closure(links: NDArray[np.bool_], reached: Any) -> NDArray[np.bool_]:
         new = reached
         while new.any():
             new = links[:, new].any(axis=1) & ~reached

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 from delay_oracle import in_other_units, random_system, roots_right_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import lambertw
 
+import hifoopy as hf
 from hifoopy.measures.delay.roots import rightmost
 from hifoopy.systems.delay_system import DelaySystem
 
@@ -66,3 +68,10 @@ def test_random_systems_in_any_units(seed):
     other, speed = in_other_units(system, rng)
     abscissa = rightmost(other).abscissa / speed
     assert roots_right_of(system, abscissa + 1e-5, 300) == 0 < roots_right_of(system, abscissa - 1e-5, 300)
+
+
+@pytest.mark.parametrize("gain", [1.5, 4.0])
+def test_an_unstable_neutral_loop_has_no_root_at_infinity(gain):
+    s = hf.s
+    root = scipy.optimize.newton(lambda x: x + 1 + gain * np.exp(-x) * (x + 2), np.log(gain) + 3j, tol=1e-13)
+    assert hf.check(hf.loop(hf.delay(1) * (s + 2) / (s + 1)), gain, "stabilize").value == pytest.approx(root.real)
