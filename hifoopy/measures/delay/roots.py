@@ -31,6 +31,7 @@ _FIRST_MARGIN = 1e-8  # the roots that crowd towards a neutral line are sought o
 _POLISHED, _WILD, _MOST_ITERATIONS = 12, 2, 80  # roots of a window, guesses outside it, and steps for each
 _STALLED = 0.02  # steps that stop shrinking this near the level of rounding errors have reached it
 _LADDER = 4.0 ** np.arange(-28, 2)
+_FARTHEST = 1e10  # in units of 1/τ: rounding loses the phase out there, and any point would pass for a root
 
 
 class Spectrum(NamedTuple):
@@ -153,7 +154,7 @@ class _Search:
         self.unsettled = max(self.unsettled, (roots.real + steps)[steps > 0].max(initial=-math.inf))
         self._consider(roots[steps == 0])
         # Outside its window the model only hints at roots, but they may lie far to the right.
-        hints = guesses[~trusted & (guesses.real > self.best.real)][:_WILD]
+        hints = guesses[~trusted & (guesses.real > self.best.real) & (abs(offsets) < _FARTHEST)][:_WILD]
         for hint in [*hints, *self.poles[self.poles.real > max(self.best.real, line + _DRIFT * self.unit)]]:
             found, step = self._polish(np.array([hint]), np.zeros(0, complex))
             self._consider(found[step == 0])
