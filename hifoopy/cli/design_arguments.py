@@ -164,8 +164,8 @@ class DesignArguments:
 
     def _of_parameters(self, text: Any, what: str = "", goals: Any = ()) -> Expression:
         """An expression of the controller's parameters. A word that is none of them is taken for a mistyped goal."""
-        word = re.fullmatch(r"\s*([A-Za-z_][\w-]*)\s*(\(.*\))?\s*", str(text))
-        if what and word and not set(word[1].split("-")) & set(self._tuned):
+        word = re.fullmatch(r"([^\W\d][\w -]*)(\(.*\))?", str(text).strip())
+        if what and word and not set(re.split("[ -]", word[1])) & set(self._tuned):
             require_known(what, [word[1]], [*goals, *self._tuned])
         expression = self._formulas.read("a goal", text, self._dt, self._tuned)
         for name in (each.name for each in expression.parameters):
