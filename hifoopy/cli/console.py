@@ -8,6 +8,14 @@ from typing import TextIO
 from hifoopy.results.page import for_console
 
 DONE, NOT_ACCEPTABLE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_ARGUMENTS = {
+    r"max_gain=": "max_gain ",
+    r"FastestPole\(\) (<= \S+) among the constraints": r'--constraint "fastest_pole \1"',
+    r"(upper|lower)=(\S+) in the Parameter (\w+)": r"\2 as the \1 bound in the --parameter \3",
+    r"\(None, (?=\S+\)\} in PID)": "(-inf, ",
+    r"None(?=\)\} in PID)": "inf",
+    r'bounds=\{"(\w+)": \((.*?)\)\} in PID': r"bounds={\1=[\2]} among the settings of --structure",
+}
 
 
 def show(text: str) -> None:
@@ -35,7 +43,9 @@ def error_in_flags(message: str) -> str:
 
 
 def advice_in_flags(message: str) -> str:
-    """The message of a result."""
+    """The message of a result, or the advice in its report."""
+    for pattern, words in _ARGUMENTS.items():
+        message = re.sub(pattern, words, message)
     message = re.sub(r"max_time|max_gain|gain_penalty|(?<=Set )target", lambda match: _flag(match[0]), message)
     return error_in_flags(re.sub(r"(this result|it) as init", r"\1, saved by --out, as init", message))
 

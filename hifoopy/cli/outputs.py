@@ -76,7 +76,8 @@ def summary(result: Result) -> dict[str, Any]:
 def report(result: Result, *more: tuple[str, Grid]) -> str:
     """The printed result, with its advice in terms of flags, and any further entries."""
     page = report_on(replace(result, message=advice_in_flags(result.message)))
-    return replace(page, entries=(*page.entries, *more)).text()
+    entries = [(label, advice_in_flags(str(told)) if label == "Advice" else told) for label, told in page.entries]
+    return replace(page, entries=(*entries, *more)).text()
 
 
 def sweep_grid(results: list[Result]) -> Grid:

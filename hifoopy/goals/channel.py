@@ -1,5 +1,6 @@
 """Goals that measure a path from some disturbances to some performance outputs."""
 
+import copy
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -51,6 +52,11 @@ class Norm(ChannelGoal):
     """A norm of such a path, whose weight may be a system or a matrix."""
 
     reducible: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.weight, np.ndarray | list):  # a result must not change when the user's matrix does
+            object.__setattr__(self, "weight", copy.deepcopy(self.weight))
 
     @property
     def _is_shaped(self) -> bool:

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from hifoopy.cli.console import advice_in_flags
+
 JW = 1j * np.geomspace(1e-4, 1e3, 40_000)
 
 
@@ -50,6 +52,20 @@ def test_a_problem_file_with_matrices_of_text_in_discrete_time(hifoopy):
     data = hifoopy("check p.toml [[a,0],[0,b]] --parameter b=0.6 --json").data
     assert (data["value"], data["worst_case"], data["dt"]) == (pytest.approx(0.7), {"g": 2}, 0.1)
     assert data["violations"] == [pytest.approx(0.3)]
+
+
+@pytest.mark.parametrize(
+    ("argument", "flags"),
+    [
+        ("max_gain=14.", "--max-gain 14."),
+        ("FastestPole() <= 30 among the constraints", '--constraint "fastest_pole <= 30"'),
+        ("lower=0.5 in the Parameter Tf.", "0.5 as the lower bound in the --parameter Tf."),
+        ('bounds={"Tf": (0.1, None)} in PID', "bounds={Tf=[0.1, inf]} among the settings of --structure"),
+        ('bounds={"Kd": (None, 2)} in PID', "bounds={Kd=[-inf, 2]} among the settings of --structure"),
+    ],
+)
+def test_advice_is_given_in_flags(argument, flags):
+    assert advice_in_flags(argument) == flags
 
 
 def test_a_measured_response(hifoopy):

@@ -103,6 +103,21 @@ def test_version_1_still_opens():
     np.testing.assert_array_equal(hf.check(lag(), VERSION_1).K, result.K)
 
 
+@pytest.mark.parametrize("name", ["mixsyn", "controller-poles"])
+def test_a_check_of_version_1_gives_the_values_that_it_saved(name):
+    result = hf.load_result(VERSION_1.with_stem(f"version-1-{name}"))
+    again = [hf.check(each.plant, result, each.goal).value for each in result.measurements]
+    assert again == pytest.approx([each.value for each in result.measurements], rel=1e-6)
+    assert len(again) == {"mixsyn": 1, "controller-poles": 3}[name]
+
+
+def test_a_pid_of_version_1_keeps_an_integrator_for_each_loop():
+    result, z = hf.load_result(VERSION_1.with_stem("version-1-pid-shared")), 0.3 + 2j
+    Kp, Ki = result.gains.values()
+    assert (result.order, Kp.all(), Ki.all()) == (3, True, True)
+    assert result.controller(z)[[1, 0, 0], [1, 1, 0]] == pytest.approx(Kp + Ki * 0.1 / (z - 1))
+
+
 @given(
     hnp.arrays(float, hnp.array_shapes(min_dims=2, max_dims=2, min_side=0)), st.sampled_from([stored_matrix, packed])
 )

@@ -1,10 +1,12 @@
 """Every kind of plant, goal and structure comes back from a file as it went in."""
 
+import functools
 import json
 from dataclasses import replace
 from pathlib import Path
 
 import control
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scipy.io
@@ -104,6 +106,11 @@ RESULTS = {
 }
 
 
+@functools.cache
+def result_named(name):
+    return RESULTS[name]()
+
+
 def contents(result):
     names = (
         "K value success status message stable violations checks order gains stability_margin worst_case upper_bound"
@@ -129,7 +136,7 @@ def reloaded(result, folder):
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_the_loaded_problem_gives_the_saved_values(tmp_path, name):
-    result = RESULTS[name]()
+    result = result_named(name)
     loaded = reloaded(result, tmp_path)
     np.testing.assert_equal(contents(loaded), contents(result))
     structure = specification_of(loaded).structure
@@ -169,9 +176,31 @@ def test_mixsyn_keeps_its_weights(tmp_path):
 
 
 def test_a_weight_comes_back_as_it_was_given(tmp_path):
-    weights = [each.goal.weight for each in reloaded(RESULTS["weights"](), tmp_path).measurements]
+    weights = [each.goal.weight for each in reloaded(result_named("weights"), tmp_path).measurements]
     assert (repr(weights[0]), weights[1].tolist(), weights[4]) == ("1/s", [[1, 0], [0, 0.1]], 0.5)
     assert list(map(type, weights[5:])) == [control.TransferFunction, control.StateSpace]
+
+
+def test_a_weight_is_saved_as_it_was_at_the_design(tmp_path):
+    result = stated(hf.loop(G), PI, None, weighted(weight := np.eye(2)))
+    weight[:] = 7
+    assert reloaded(result, tmp_path).measurements[1].goal.weight.tolist() == [[1, 0], [0, 1]]
+
+
+def test_a_goal_of_the_users_is_kept_by_name_and_value(tmp_path):
+    loaded = reloaded(stated(hf.loop(G), LEAD, SteadyGain(weight=2), SteadyGain() >= 0.01), tmp_path)
+    gain = 0.7 / 15
+    assert loaded.value == pytest.approx(2 * gain / (1 + gain))
+    assert "steady gain" in str(loaded)
+    assert "Open loop" not in str(loaded)
+    assert (loaded.certificate, loaded.lower_bound) == (None, None)
+    hf.plot.summary(loaded)
+    with pytest.raises(ValueError, match="saved by name alone"):
+        hf.plot.gain_contours(loaded)
+    with pytest.raises(ValueError, match="only the name and the value of the goal 'steady gain'"):
+        hf.check(hf.loop(G), 1, loaded.measurements[0].goal)
+    plt.close("all")
+    assert hf.check(hf.loop(G), loaded, SteadyGain(weight=2)).value == pytest.approx(loaded.value)
 
 
 def test_a_structure_of_the_users_is_kept_by_its_gains(tmp_path):
@@ -197,7 +226,7 @@ def test_a_path_brings_the_unstable_poles_of_a_measured_plant(tmp_path):
 
 def test_a_schedule_is_exported_at_its_nominal_point_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="only at the nominal m"):
-        hf.export_controller(RESULTS["schedule"](), tmp_path / "k.mat")
+        hf.export_controller(result_named("schedule"), tmp_path / "k.mat")
     saved = scipy.io.loadmat(tmp_path / "k.mat")
     assert (saved["d"].item(), (saved["c"] @ saved["b"]).item()) == pytest.approx((0.7, 1 / 3))
 
@@ -214,7 +243,7 @@ def chain(kind, count, **more):
 
 @pytest.mark.parametrize(
     "records",
-    [chain("power", 3, exponent=-2000), chain("product", 60), chain("sum", 60), chain("power", 5000, exponent=-1)],
+    [chain("power", 3, exponent=-2000), chain("product", 60), chain("sum", 60), chain("power", 2100, exponent=-1)],
 )
 def test_an_expression_that_is_vast_once_written_out_is_refused(tmp_path, records):
     hf.save_result(stated(hf.loop(G), k), path := tmp_path / "r.json")
