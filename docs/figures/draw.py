@@ -1,4 +1,4 @@
-"""Draw the figures of the README and of plots.md into this folder: python docs/figures/draw.py"""
+"""Draw the figures of the README, the tutorial and plots.md into this folder: python docs/figures/draw.py"""
 
 from pathlib import Path
 
@@ -41,6 +41,24 @@ def summary() -> Figure:
     return hf.plot.summary(hf.design(DATA / "cart_pendulum.json", order=1))[0, 0].figure
 
 
+def loop() -> Figure:
+    s = hf.s
+    G = 2 / ((10 * s + 1) * (2 * s + 1) * (0.5 * s + 1) ** 2)
+    load, noise = hf.Hinf(inputs="d", outputs="y", weight=1 / s), hf.Hinf(inputs="n", outputs="u")
+    bounds = [hf.margins(gain_db=6, phase_deg=45), noise <= 15, hf.Overshoot() <= 0.1]
+    return hf.plot.summary(hf.design(hf.loop(G), structure=hf.PID(), objective=load, constraints=bounds))[0, 0].figure
+
+
+def spread() -> Figure:
+    s, lag = hf.s, hf.Uncertain("lag", 2.0, 1.0, 3.0)
+    plant = hf.loop(hf.delay(0.5) / ((lag * s + 1) * (s + 1)))
+    result = hf.check(plant, (1.2 + 0.5 / s).to_control(), hf.Hinf(inputs="n", outputs="y"))
+    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    hf.plot.margins(result, ax=left)
+    hf.plot.step_responses(result, "r", "y", ax=right)
+    return figure
+
+
 def landscapes() -> Figure:
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
     masses = hf.design(DATA / "two_masses.json", 2, hf.PseudoAbscissa(epsilon=0.01))
@@ -52,5 +70,5 @@ def landscapes() -> Figure:
 
 
 if __name__ == "__main__":
-    for draw, dpi in ((quarter_car, 110), (summary, 75), (landscapes, 80)):
+    for draw, dpi in ((quarter_car, 110), (summary, 75), (loop, 75), (spread, 80), (landscapes, 80)):
         draw().savefig(HERE / f"{draw.__name__}.png", dpi=dpi)

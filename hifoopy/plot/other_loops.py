@@ -117,7 +117,7 @@ class GridView(View):
         return self.order
 
     @property
-    def poles(self) -> ComplexArray:  # type: ignore[override]
+    def poles(self) -> ComplexArray:
         raise UndrawableError("A measured response has no poles to draw. Fit a model, and check the controller on it.")
 
     @property

@@ -50,13 +50,13 @@ def _bounds(result: Result, omegas: Array) -> Iterator[tuple[str, Array]]:
     """If an H∞ norm is below a level, so is the norm of each block of it, and that bounds S or T by its weight."""
     specification = specification_of(result)
     plant = specification.plants[0]
-    paths = {"ny": "S", "ne": "S"} | ({"re": "S", "ry": "T"} if degrees_of_freedom(plant) == 1 else {})
+    paths = [("n", "y", "S"), ("n", "e", "S"), *[("r", "e", "S"), ("r", "y", "T")] * (degrees_of_freedom(plant) == 1)]
     for term, measured in zip(specification.terms, result.measurements, strict=True):
         level = result.value if measured.limit is None else measured.limit
         if term.goal.asks != "hinf" or term.whole is not plant or not 0 < level < np.inf:
             continue
         low, high = np.array(getattr(term.goal, "band", None) or (0, np.inf)) * (period(plant) or 1.0)
-        for (source, end), name in paths.items():
+        for source, end, name in paths:
             sources, ends = (
                 _family(term.channel.inputs[: term.channel.ndist], source),
                 _family(term.channel.outputs[: term.channel.nperf], end),

@@ -29,8 +29,8 @@ def gain_entries(result: Record) -> Entries:
         if not any(structure.labels):
             yield "", ", ".join(f"{name} = {number(gain)}" for name, gain in (gains | derived).items())
         else:
-            columns = [map(number, np.ravel(each)) for each in gains.values()]
-            columns += [(number(value, 4) for value in np.ravel(each)) for each in derived.values()]
+            columns = [[number(value) for value in np.ravel(each)] for each in gains.values()]
+            columns += [[number(value, 4) for value in np.ravel(each)] for each in derived.values()]
             yield "", [["", *gains, *derived], *map(list, zip(structure.labels, *columns, strict=True))]
     elif len(result.K) > _MOST_ROWS or result.K.shape[1] > _MOST_COLUMNS:
         shape, largest = "×".join(map(str, result.K.shape)), number(abs(result.K).max())
@@ -80,8 +80,9 @@ def hazard_entries(result: Record) -> Entries:
         "Advice",
         f"Much less gain or speed costs little. A controller with {told} has the value "
         f"{number(mild.assessment.value)} ({price:.1f} % {'better' if better else 'worse'})"
-        f"{f', and misses a bound by {excess:.2g} %' * (excess > 0)}. For one like it, design with {mild.argument}.",
+        f"{f', and misses a bound by {excess:.2g} %, which costs a little to meet' * (excess > 0)}.",
     )
+    yield "", f"For one like it, design with {mild.argument}."
 
 
 def _rough(value: float) -> str:

@@ -36,7 +36,7 @@ class Report:
 
     def html(self) -> str:
         """For a notebook, whose typesetter must not take a $ in a name for mathematics."""
-        left = 'style="text-align: left; vertical-align: top"'
+        left = 'style="text-align: left; vertical-align: top; min-width: 7em"'
         rows = "".join(
             f"<tr><th {left}>{label}</th><td {left}>{_html(entry)}</td></tr>" for label, entry in self.entries
         )

@@ -48,7 +48,8 @@ def _objective(result: Record) -> Entries:
     specification = specification_of(result)
     own = result.measurements[: len(specification.objective)]
     peaks = _peaks(own[0]) if len(own) == 1 else ""
-    yield "Value", f"{number(result.value)} ({objective_in_words(result)}{peaks})"
+    if not math.isnan(result.value):  # as it is when a measured response is only stabilised
+        yield "Value", f"{number(result.value)} ({objective_in_words(result)}{peaks})"
     if 1 < len(own) <= _MOST_TERMS:
         several = len(specification.all_plants) > 1
         for term, each in zip(specification.objective, own, strict=True):
@@ -78,7 +79,7 @@ def _ranges(result: Record) -> Entries:
     if (bound := result.upper_bound) is not None:
         shown = Context(DIGITS, ROUND_CEILING).create_decimal(bound)
         yield "Upper bound", f"{number(float(shown))}, proved over the ranges"
-    elif result.stable:
+    elif result.stable and any(term.goal.asks for term in specification_of(result).objective):
         yield "Upper bound", "none is proved: the value is the worst that a search found"
 
 
@@ -112,7 +113,7 @@ def _stability(result: Record) -> Entries:
         told_below = how.startswith(_DOUBT) and how.removeprefix(_DOUBT) in result.message
         names.setdefault("IN DOUBT (see below)" if told_below else how, []).append(name)
     told = "; ".join(f"{' and '.join(own)}: {how}" for how, own in names.items())
-    yield "Checks", told + "".join(f"; {caveat}" for caveat in sorted(caveats) if caveat)
+    yield "Checks", told + "".join(f" ({caveat})" for caveat in sorted(caveats) if caveat)
 
 
 def _constraints(result: Record) -> Entries:

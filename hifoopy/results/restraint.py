@@ -25,7 +25,8 @@ from hifoopy.systems.realisation import to_continuous, to_discrete
 
 Rule = Callable[[Array, int, float], Array]  # from K, its order and a factor to a K that is milder by that
 
-_PRICE = 0.01  # the share of the value, and of any bound, that counts as almost nothing
+_PRICE = 0.01  # the share of the value that counts as almost nothing
+_BOUND_WORTH = 2.0  # making good a miss of an active bound tends to cost about this many times that share of the value
 _MUCH = 5.0  # a smaller reduction is ordinary tuning, and not worth a warning
 _FINE = 1.3  # the bisection stops within this factor; each step is a full check
 _MOST = 1e12  # a controller that can shrink further than this does nothing at all
@@ -97,12 +98,8 @@ def _is_cheap(result: Record, other: Assessment, price: float) -> bool:
     """A doubt that the result does not have rules it out."""
     loss = result.value - other.value if specification_of(result).maximised else other.value - result.value
     sure = all(result.checks[name].startswith("in doubt") for name in other.doubts)
-    return (
-        other.stable
-        and sure
-        and loss <= price * abs(result.value)
-        and max(oversteps(result, other), default=0) <= price
-    )
+    miss = _BOUND_WORTH * max(oversteps(result, other), default=0.0)
+    return other.stable and sure and miss <= price and loss <= (price - miss) * abs(result.value)
 
 
 def _iterates(result: Record, kind: int, most: float) -> Array:
