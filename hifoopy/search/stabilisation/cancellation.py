@@ -23,7 +23,8 @@ def cancelling(local: LocalSearch, spectra: list[PoleEvaluator]) -> Array:
         A, left, right = balanced_loop(local, each.loop).close(K)
         own = len(A) - controller.structure.order
         A[own:], A[:, own:] = 0.0, 0.0  # the controller's dynamics stay as they are
-        half = controller.pull(np.kron(left.T @ left, right @ right.T).reshape(-1, *K.shape))
+        whole = np.asarray(np.kron(left.T @ left, right @ right.T), float)
+        half = controller.pull(whole.reshape(-1, *K.shape))
         curvature += controller.pull(half.T.reshape(-1, *K.shape))
         gradient += controller.pull((left.T @ A @ right.T)[None])[0]
     curvature *= natural * natural[:, None]
