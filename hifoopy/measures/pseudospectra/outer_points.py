@@ -26,12 +26,12 @@ _ROUNDING = 1e-15
 @compiled
 def climb_outer_points(
     H: Array, ins: Array, outs: Array, poles: Array, left: Array, right: Array,
-    epsilon: float, discrete: bool, known: ComplexArray,
+    epsilon: float, discrete: bool, known: ComplexArray, slack: float,
 ) -> tuple[Array, ComplexArray, Array, float]:  # fmt: skip
     """Heights, places and gradients of the points, highest first; and the height of the outermost pole.
 
     The first four arguments are as `workspace` needs them, and `left` is transposed. There are no points if the climb
-    from the outermost pole fails.
+    from the outermost pole fails. A lower point may be off by the share `slack` of its distance below the highest.
     """
     n, boundary = len(H), 1.0 if discrete else 0.0
     space, pending = workspace(H, ins, outs), np.empty(n)
@@ -61,7 +61,7 @@ def climb_outer_points(
             ):
                 continue
             tried[starts], starts = z, starts + 1
-        height, z, weight = _climb(space, z, epsilon, discrete, floor, places[:count])
+        height, z, weight = _climb(space, z, epsilon, discrete, floor, top, slack, places[:count])
         if not height > floor:
             continue
         slot, count = count, min(count + 1, _MOST_PIECES)
@@ -77,7 +77,7 @@ def climb_outer_points(
         write_gradient(left, conjugate, right, space[3][V], weight + 0j, gradients[slot])
         # Lower points are too far from active to shape a step.
         top = heights[0]
-        floor = top - max(abs(top - boundary), top - base)
+        floor = max(top - max(abs(top - boundary), top - base), heights[count - 1] if count == _MOST_PIECES else floor)
     while count > 0 and heights[count - 1] < floor:
         count -= 1
     if not top >= base + 0.5 * epsilon:
@@ -87,7 +87,14 @@ def climb_outer_points(
 
 @in_place
 def _climb(
-    space: Workspace, z: complex, epsilon: float, discrete: bool, floor: float, found: ComplexArray
+    space: Workspace,
+    z: complex,
+    epsilon: float,
+    discrete: bool,
+    floor: float,
+    top: float,
+    slack: float,
+    found: ComplexArray,
 ) -> tuple[float, complex, float]:
     """The height and place of the point near `z`, and the factor on its gradient; −inf if low, `found` or lost.
 
@@ -114,11 +121,13 @@ def _climb(
         room = math.exp(2 * root * math.log(epsilon / sigma)) - 1 + drop
         out = room / root / (h + math.sqrt(max(h * h + steepness * steepness * room, 0.0)))
         out = max(-length, min(out, _GROWTH * length))
-        if height + out + 0.5 * abs(out) + abs(sideways) < floor:
-            break
         move = math.sqrt(out * out / (length * length) + abs(drop))
+        # The model's error is of second order in the step.
+        if height + out + (abs(out) + 2 * abs(sideways)) * min(2 * move, 0.5) < floor:
+            break
+        near_enough = move < _SAME_POINT and tt > flat and move * length < slack * (top - height - out)
         settled = move < _STEP_TOL or last_move <= move < _NOISY or abs(out) + abs(sideways) < 8 * _ROUNDING * radius
-        if settled and tol == _FINE and (tt >= -flat or trust < _NOISY):
+        if near_enough or (settled and tol == _FINE and (tt >= -flat or trust < _NOISY)):
             return height + out, _level(z, height + out, discrete), 1 / (sigma * h)
         if abs(out) < 0.2 * length:
             if tt > flat:

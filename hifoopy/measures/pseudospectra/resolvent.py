@@ -37,9 +37,9 @@ class Resolvent:
         index = np.argmax(np.hypot(real, imag) if self.discrete else real)
         return complex(real[index], abs(imag[index]))
 
-    def climb(self, epsilon: float, known: ComplexArray = NO_POINTS) -> Points:
-        """The points near the poles and near `known`."""
-        heights, places, gradients, base = climb_outer_points(*self._arguments, epsilon, self.discrete, known)
+    def climb(self, epsilon: float, known: ComplexArray = NO_POINTS, slack: float = 0.0) -> Points:
+        """The points near the poles and near `known`. With `slack`, the lower ones are found only roughly."""
+        heights, places, gradients, base = climb_outer_points(*self._arguments, epsilon, self.discrete, known, slack)
         return Points(Pieces(heights, gradients), places, base)
 
 

@@ -9,6 +9,7 @@ from hifoopy.measures.pieces import Pieces
 from hifoopy.measures.pseudospectra.criss_cross import pseudospectral_pieces
 from hifoopy.measures.pseudospectra.resolvent import NO_POINTS, Resolvent
 
+_SLACK = 0.1  # a piece matters only as it becomes active, and its error shrinks with its distance from that
 _MOST_REMEMBERED = 4  # each costs a climb at every evaluation, and old ones go stale
 
 
@@ -25,7 +26,7 @@ class PointTracker:
         self._ceiling = math.inf
 
     def __call__(self, A: Array, left: Array, right: Array) -> Pieces:
-        pieces, places, base = Resolvent(A, left, right, self.discrete).climb(self.epsilon, self.known)
+        pieces, places, base = Resolvent(A, left, right, self.discrete).climb(self.epsilon, self.known, _SLACK)
         if not len(places):
             return pseudospectral_pieces(A, self.epsilon, left, right, self.discrete)
         value = pieces.values[0]
