@@ -23,7 +23,7 @@ def frequencies_above(system: Array, n: int, discrete: bool, level: float, mirro
         system = to_continuous(system, n, -1.0 if mirrored else 1.0)
     A, B, C, D = system[:n, :n], system[:n, n:], system[n:, :n] / level, system[n:, n:] / level
     if mirrored and not discrete:
-        A = np.linalg.inv(A)
+        A = np.asarray(np.linalg.inv(A), float)
         B, C, D = A @ B, -C @ A, D - C @ A @ B
     DC = D.T @ C
     solved = np.linalg.solve(np.eye(B.shape[1]) - D.T @ D, np.concatenate([DC, B.T], axis=1))
