@@ -189,8 +189,8 @@ def _normalised(given: Options, folder: Path, names: Collection[str]) -> Options
 
 def _file_or_formula(text: str, folder: Path, names: Collection[str]) -> Path | str:
     """A file that exists comes first."""
-    is_text = text.strip() and not os.path.exists(folder / text) and is_formula(text, names)
-    return text if is_text else folder / as_path(text)
+    path = folder / as_path(text)
+    return text if text.strip() and not os.path.exists(path) and is_formula(text, names) else path
 
 
 def _declarations(key: str, stated: Any) -> dict[str, Table]:
