@@ -54,7 +54,7 @@ class DirectResponse:
         for start in range(0, len(places), step):
             part = places[start : start + step]
             points = np.exp(1j * omegas[part]) if self.discrete else 1j * omegas[part]
-            found[:, part] = self._at(points[:, None, None], top)
+            found[:, part] = self._at(np.asarray(points, complex)[:, None, None], top)
         return Gains(*found)
 
     def _at(self, points: ComplexArray, top: float) -> Gains:
@@ -144,7 +144,7 @@ class DirectResponse:
             raise np.linalg.LinAlgError("The response overflowed.")
         if self.frobenius or min(responses.shape[1:]) == 1:
             return _lengths(responses)
-        return np.linalg.svd(responses, compute_uv=False)[:, 0]
+        return np.asarray(np.linalg.svd(responses, compute_uv=False)[:, 0], float)
 
 
 def resolving_grid(poles: ComplexArray, discrete: bool, low: float, high: float) -> Array:

@@ -62,7 +62,7 @@ def _by_gramians(system: Rounded, n: int, discrete: bool) -> tuple[float, float]
 
     def parts(matrix: Array, P: Array) -> tuple[Array, float]:
         A, B, C, D = matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]
-        return (A @ P @ A.T if discrete else A @ P + P @ A.T) + B @ B.T, np.vdot(C @ P, C) + np.vdot(D, D)
+        return (A @ P @ A.T if discrete else A @ P + P @ A.T) + B @ B.T, float(np.vdot(C @ P, C) + np.vdot(D, D))
 
     (residual, square), (residual_size, square_size) = parts(system.matrix, P), parts(system.sizes, abs(P))
     B, D = system.matrix[:n, n:], system.matrix[n:, n:]

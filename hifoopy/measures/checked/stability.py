@@ -65,7 +65,7 @@ def _block_poles(A: Array, discrete: bool) -> ComplexArray:
         return poles
     scale = diagonal_balance(A)
     try:
-        times = eigenvalues(np.linalg.inv(A * scale / scale[:, None]))
+        times = eigenvalues(np.asarray(np.linalg.inv(A * scale / scale[:, None]), float))
     except np.linalg.LinAlgError:
         return np.where(speeds == speeds.min(), 0.0, poles)  # singular to working precision
     # Both sets are equally good at the middle speed. They are joined near it, where no pole could be counted twice.
@@ -76,7 +76,7 @@ def _block_poles(A: Array, discrete: bool) -> ComplexArray:
 
 
 def _growths(poles: ComplexArray, discrete: bool) -> Array:
-    return abs(poles) - 1 if discrete else poles.real
+    return np.asarray(abs(poles) - 1 if discrete else poles.real, float)
 
 
 def _extent(poles: ComplexArray, discrete: bool) -> float:
