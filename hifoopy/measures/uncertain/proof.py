@@ -19,7 +19,7 @@ from hifoopy.measures.uncertain.search import samples
 from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.uncertain.ranges import Ranges
 
-_STEPS_IN_A_BOX = 30  # after this many bands, two smaller boxes are the quicker way
+_STEPS_IN_A_BOX = 8  # after this many bands, two smaller boxes are the quicker way
 _SPREADS = (
     1.3,
     1.03,

@@ -56,7 +56,8 @@ class Family:
 
     def model(self, plant: UncertainPlant, values: Values) -> Plant:
         """The plant, or a channel of it, in state space."""
-        return plant.plant_of(plant.system_at(values).rational(self.pade_order))
+        system = plant.system_at(values)
+        return plant.plant_of(system.rational(self.pade_order) if len(system.delays) else system)
 
     def sharpen(self) -> bool:
         """Model the delays better, if there are any and it is worthwhile."""

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from hifoopy._arrays import Array
+from hifoopy._clock import clock
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Goal, Term
@@ -26,6 +27,7 @@ _CHECKED = 3  # of the highest summits of an estimate, since it may have their o
 _NEAR_TOP = 0.05  # a summit this far below the highest cannot overtake it
 _MISLED = 1e-3  # an estimate that is this far off may have its summit in the wrong place
 _FINAL_DENSITY = 4  # the last search has this many times the samples of one that only picks scenarios
+_TIME_FOR_SAMPLES = 3.0  # seconds; with fewer left, they are better spent on the proofs
 _HUNT = 0.2 * FULL_WORK  # for a proof that serves only to find worse points
 _POLE_GAP = 0.02  # of the distance to the boundary: such a proof looks for poles that lie this much further out
 _QUICK_CREEP, _EXACT_CREEP = 12, 10  # evaluations for each uncertain value
@@ -49,7 +51,7 @@ class UncertainLoop(ClosedLoop):
         super().__init__(plant, controller)
         self.family = Family(plant, controller)
         self.ranges, self.leads = self.family.ranges, [self.family.ranges.nominal]
-        self._density, self._proved = 1, False
+        self._density, self._confirmed, self._proved = 1, False, False
         self._bounds: dict[Term, float] = {}
         self._landscapes: dict[Any, Landscape] = {}
         self._stabilities: dict[tuple[float, ...], Stability] = {}
@@ -91,10 +93,12 @@ class UncertainLoop(ClosedLoop):
 
     def confirm(self, terms: Sequence[Term], deadline: float) -> bool:
         """Search more densely, and try to prove stability and each H∞ norm. What fails shows where to look."""
-        if self._density == _FINAL_DENSITY:
+        if self._confirmed:
             return False
-        self._density, family, boundary = _FINAL_DENSITY, self.family, float(self.plant.discrete)
-        self._explored.clear()
+        self._confirmed, family, boundary = True, self.family, float(self.plant.discrete)
+        if deadline - clock() > _TIME_FOR_SAMPLES:
+            self._density = _FINAL_DENSITY
+            self._explored.clear()
         if self.stability().stable:
             self._proved = self._hunt_poles(boundary, FULL_WORK, deadline)
         if any(term.goal.asks == "spectral" for term in terms) and not self.plant.delayed:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
-from hifoopy._arrays import real_number
+from hifoopy._arrays import Array, real_number
 from hifoopy.systems.delay_system import DelaySystem
 from hifoopy.systems.expressions import Expression, Traced, Uncertain
 from hifoopy.systems.generalised import GeneralisedPlant, Wiring
@@ -65,9 +67,17 @@ class UncertainPlant(GeneralisedPlant):
         system = self.traced.at(values)
         if not np.isfinite(system.system).all() or (system.delays < 0).any():
             raise ValueError(f"At {dict(values)} the plant divides by zero, or has a negative delay.")
-        (A, B, C, D), (into, out_of, direct, *_) = system.parts(), self.wiring
-        wired = DelaySystem.from_parts(A, B @ into, out_of @ C, out_of @ D @ into + direct, system.delays)
+        left, right, added = self._whole_wiring
+        wired = system._replace(system=left @ system.system @ right + added)
         return wired if system.delays.all() else _without_instant_delays(wired)
+
+    @cached_property
+    def _whole_wiring(self) -> tuple[Array, Array, Array]:
+        """`wiring` for the matrix of a `DelaySystem`, whose states and delays it leaves as they are."""
+        into, out_of, direct, *_ = self.wiring
+        states, delays = np.eye(self.nstates), np.eye(self.traced.shape[1] - self.nstates - len(into))
+        join = scipy.linalg.block_diag
+        return join(states, out_of, delays), join(states, into, delays), join(0 * states, direct, 0 * delays)
 
     def plant_of(self, system: DelaySystem) -> Any:
         """`system` with the signals of this plant."""
