@@ -44,7 +44,7 @@ class Multipliers(NamedTuple):
 
     def excess(self, M: ComplexArray) -> Array:
         """The largest eigenvalue of that, for each of a stack; inf if it is not finite."""
-        finite = np.isfinite(M).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(M).all(axis=(1, 2)))
         N = self.left @ np.where(finite[:, None, None], M, 0) @ self.right
         half = (0.5 * N.conj().mT + 1j * self.G) @ N
         return np.where(finite, np.linalg.eigvalsh(half + half.conj().mT)[:, -1] - 1, np.inf)
@@ -90,8 +90,8 @@ def valid_bands(system: DelaySystem, multipliers: Multipliers, marks: Array) -> 
     Φ can change sign only at an imaginary eigenvalue of a Hamiltonian matrix. To leave nothing to rounding, every
     eigenvalue cuts the axis, as do `marks`, and a piece counts if Φ is negative at its ends and in its middle.
     """
-    (A, B, C, D), (left, right, G) = system.parts(), multipliers
-    B, C, D = B @ right, left @ C, left @ D @ right
+    (A, inputs, outputs, direct), (left, right, G) = system.parts(), multipliers
+    B, C, D = inputs @ right, left @ outputs, left @ direct @ right
     mixed = (D.conj().T + 1j * G) @ C
     corner = (0.5 * D.conj().T + 1j * G) @ D
     corner = corner + corner.conj().T - (1 - 2 * _MARGIN) * np.eye(len(corner))

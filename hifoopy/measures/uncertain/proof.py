@@ -104,7 +104,8 @@ class Proof:
             cover = self.opened.cover(low, high, frequency)
             system, blocks = self._scaled(cover, low, high, level)
             first, last = max(first, cover.band[0]), min(last, cover.band[1])
-            for spread in range(max(spread - 1, 0), len(_SPREADS)):  # noqa: B020
+            widest = max(spread - 1, 0)
+            for spread in range(widest, len(_SPREADS)):
                 ends = np.clip([frequency / _SPREADS[spread], frequency * _SPREADS[spread]], first, last)
                 stack = response(system, np.unique(ends))
                 unknowns = 2 * sum(size**2 for size in self._real)
@@ -165,7 +166,7 @@ def _inside(first: float, last: float) -> float:
 
 
 def _speeds(system: DelaySystem) -> Array:
-    return abs(np.linalg.eigvals(system.system[: system.n, : system.n]))
+    return np.abs(np.linalg.eigvals(system.system[: system.n, : system.n]))
 
 
 def _without(bands: Array, removed: Array) -> Array:

@@ -32,7 +32,7 @@ class Family:
         self.plant, self.controller = plant, controller
         self.ranges = Ranges([*plant.traced.symbols, *controller.structure.uncertain])
         self.size, self.pade_order = len(self.ranges.varying), PADE_ORDERS[0]
-        self._bare = plant.picked([], [])
+        self.bare: Any = plant.picked([], [])
         self._loops: dict[tuple[float, ...], ClosedLoop] = {}
         self._poles: dict[tuple[float, ...], ComplexArray] = {}
 
@@ -80,18 +80,24 @@ class Family:
 
     def ringing(self, point: Array) -> float:
         """Minus the least damping ratio of a pole that oscillates. It shows one that a slow pole hides."""
-        poles: Any = self.poles(point)
-        if self.plant.discrete:
-            poles = np.log(poles[poles != 0])
+        poles = self._rates(point)
         poles = poles[poles.imag > 0]
         return float((poles.real / abs(poles)).max(initial=-1.0))
+
+    def speed(self, point: Array) -> float:
+        """An estimate of the largest natural frequency."""
+        return float(abs(self._rates(point)).max(initial=0.0))
+
+    def _rates(self, point: Array) -> ComplexArray:
+        poles = self.poles(point)
+        return np.log(poles[poles != 0]) if self.plant.discrete else poles
 
     def poles(self, point: Array) -> ComplexArray:
         """Those of the model's loop; a single infinite one if it is ill posed."""
         if (key := tuple(point.tolist())) not in self._poles:
             values = self.ranges.values(point)
             controller = self.controller.scheduled(values)
-            loop = system_loop(self.model(self._bare, values), controller.structure.order, performance=False)
+            loop = system_loop(self.model(self.bare, values), controller.structure.order, performance=False)
             A = loop.close(controller.K)[0]
             self._poles[key] = np.linalg.eigvals(A).astype(complex) if np.isfinite(A).all() else np.array([np.inf + 0j])
         return self._poles[key]

@@ -6,7 +6,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
-from hifoopy._arrays import Array
+import numpy as np
+
+from hifoopy._arrays import Array, ComplexArray
 from hifoopy._clock import clock
 from hifoopy.goals.closed_loop import ClosedLoop, Stability
 from hifoopy.goals.evaluator import Reading
@@ -77,12 +79,19 @@ class UncertainLoop(ClosedLoop):
             self.leads.append(dict(worst.where or {}))
         return worst._replace(proved=self._proved and worst.stable)
 
+    def known_poles(self) -> ComplexArray:
+        """Those at the least stable point, and at the point of the fastest."""
+        points = [dict(self.stability().where or {})]
+        if not self.plant.delayed:
+            points.append(self.ranges.values(self._explore("speed", 1).top))
+        return np.concatenate([self.family.loop(values).known_poles() for values in points])
+
     def read(self, term: Term, hint: Reading) -> Reading:
         if term.goal.asks is None and not self.controller.structure.uncertain:
             return super().read(term, hint)
         if term.goal.asks == "spectral":
-            worst = self.stability()
-            return Reading(worst.spectral, doubt=worst.doubt, where=worst.where)
+            poles = self.stability()
+            return Reading(poles.spectral, doubt=poles.doubt, where=poles.where)
         if term not in self._explored:
             self._explored.add(term)
             self._maximise(term, lambda values: self._reading_at(term, values).cost)

@@ -16,6 +16,7 @@ from hifoopy.systems.delay_system import DelaySystem, pade
 from hifoopy.systems.plant import split_system
 from hifoopy.systems.realisation import to_continuous
 from hifoopy.systems.uncertain.fractional import Fractional, TooLargeError, delay_spans, fractional
+from hifoopy.systems.uncertain.plant import UncertainPlant
 from hifoopy.systems.weight import Weight
 
 _MOST_UNKNOWNS, _MOST_STATES = 700, 200  # beyond these, a single band would take most of a second
@@ -37,7 +38,7 @@ class OpenedLoop:
 
     def __init__(self, family: Family, term: Term | None = None, shift: float = 0.0) -> None:
         self.ranges, self._shift = family.ranges, shift
-        self._plant = family.plant.picked([], []) if term is None else term.channel
+        self._plant: UncertainPlant = family.bare if term is None else term.channel
         self._weight = None if term is None else term.weight
         controller, own = family.controller, family.fractional
         structure: Any = controller.structure

@@ -86,8 +86,8 @@ def _registers(
     forms, axes = [], {symbol.name: axis for axis, symbol in enumerate(ranges.varying)}
     for name, value, lower, upper, *_ in traced.symbols:
         if name in axes:
-            blocks = 0.0, 1.0, (upper - lower) / 2, (upper + lower) / 2
-            forms.append(Fractional(*(np.array([[block]]) for block in blocks), np.array([axes[name]])))
+            A, B, C, D = np.reshape([0.0, 1.0, (upper - lower) / 2, (upper + lower) / 2], (4, 1, 1))
+            forms.append(Fractional(A, B, C, D, np.array([axes[name]])))
         else:
             forms.append(_constant(fixed.get(name, value)))
     forms += map(_constant, traced.program.constants)

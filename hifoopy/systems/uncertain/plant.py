@@ -84,10 +84,9 @@ class UncertainPlant(GeneralisedPlant):
         return self.split(system, self.nmeas, self.ncon, self.dt, self.inputs, self.outputs)
 
     def rewired(self, wiring: Wiring) -> "UncertainPlant":
-        (into, out_of, direct, *signals), own = wiring, self.wiring
-        return replace(
-            self, wiring=Wiring(own.into @ into, out_of @ own.out_of, out_of @ own.direct @ into + direct, *signals)
-        )
+        (into, out_of, direct, *_), own = wiring, self.wiring
+        direct = out_of @ own.direct @ into + direct
+        return replace(self, wiring=wiring._replace(into=own.into @ into, out_of=out_of @ own.out_of, direct=direct))
 
     def __repr__(self) -> str:
         return f"{repr(self.at())[:-1]}, uncertain {', '.join(self.traced.names)})"

@@ -81,6 +81,7 @@ def test_other_goals_and_the_margins_are_the_worst():
     assert result.checks["value"] == "searched over the ranges"
     crossover = math.sqrt(math.sqrt(0.25 + 1.5**2) - 0.5)
     assert result.margins[0].phase_deg == pytest.approx(90 - math.degrees(math.atan(crossover)))
+    assert "k = 1.5" in repr(result)
     assert np.prod(result.closed_loop.poles()) == pytest.approx(1)  # the nominal k
 
 
