@@ -21,6 +21,10 @@ from hifoopy.systems.measured.plant import MeasuredPlant, is_frd
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn")
 _SAME_GRID = 1e-4  # files state frequencies to a few digits
 _HEAD = 4096  # bytes, within which an Octave file names its first variable
+_UNSURE_COUNT = (
+    "The grid is too short, coarse or noisy to count the plant's unstable poles under init; it is taken to have {}. "
+    "If it is not stable, give an init with less gain or wider margins."
+)
 _SEEMS_UNSTABLE = (
     "The data fit a plant with more unstable poles far better than the one assumed, and then the loop is not "
     "stable. Give a controller that is known to stabilise the plant as init, or check the sign of the measured phase."
@@ -95,7 +99,11 @@ def prepared(specification: Specification, init: Controller | None, earlier: Any
     new = {}
     for plant in plants:
         counts = [other.unstable for other in known if other.response.equals(plant.response)]
-        counts += [] if init is None else [MeasuredLoop(plant, init).least_unstable()]
+        if init is not None and not any(counts):
+            count, trusted = MeasuredLoop(plant, init).least_unstable()
+            counts.append(count)
+            if not trusted:
+                warnings.warn(_UNSURE_COUNT.format(count), UserWarning, stacklevel=3)
         if (count := max(counts, default=0)) > plant.unstable:
             new[plant] = replace(plant, unstable=count)
     return specification.with_plants(lambda plant: [new.get(plant, plant)]) if new else specification

@@ -46,10 +46,10 @@ class MeasuredLoop(ClosedLoop):
     def answers(cls, goal: Goal) -> bool:
         return goal.asks in (None, "hinf", "h2", "sweep")
 
-    def least_unstable(self) -> int:
-        """The unstable poles that the plant must have: one for each turn of the Nyquist curve against the clock."""
+    def least_unstable(self) -> tuple[int, bool]:
+        """The plant's unstable poles, one for each turn against the clock; and whether that count can be trusted."""
         with np.errstate(all="ignore"):
-            return int(-self.surplus) if self.surplus < 0 and self.nyquist.exposures.max() < 1 else 0
+            return int(-self.surplus) if self.surplus < 0 else 0, bool(self.nyquist.exposures.max() < 1)
 
     @cached_property
     def nyquist(self) -> Nyquist:

@@ -122,6 +122,8 @@ def test_init_tells_of_unstable_poles():
     assert not hf.check(loop, 0.1, S, init=3).stable
     with pytest.warns(UserWarning, match="more unstable poles"):
         hf.check(loop, 0.1, S)
+    with pytest.warns(UserWarning, match="taken to have 1"):
+        hf.check(hf.loop(sampled(G, np.logspace(-3, 1, 150))), 1, S, init=20)
 
 
 def test_values_margins_and_the_closed_loop_are_those_of_the_plant():

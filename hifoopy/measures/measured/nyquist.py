@@ -231,5 +231,10 @@ def _perron(stack: Array) -> Array:
     """The leading eigenvector of each of some matrices with no negative entry, as a column."""
     if stack.shape[1] == 1:
         return np.ones_like(stack)
+    if stack.shape[1] == 2:
+        (a, b), (c, d) = stack.transpose(1, 2, 0)
+        root = np.sqrt(0.25 * (a - d) ** 2 + b * c) + 1e-12 * (a + d)
+        vectors = np.array([b + root + 0.5 * (a - d), c + root + 0.5 * (d - a)]).T[:, :, None]
+        return np.asarray(vectors / (vectors.sum(axis=1, keepdims=True) + 1e-300))
     values, vectors = np.linalg.eig(stack)
     return abs(np.take_along_axis(vectors, values.real.argmax(axis=1)[:, None, None], axis=2))

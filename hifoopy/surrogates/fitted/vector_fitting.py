@@ -1,5 +1,6 @@
 """A small rational model of a measured response, by vector fitting (Gustavsen and Semlyen, 1999)."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ _ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _ITERATIONS = 8
 _GOOD_ENOUGH, _WORTH_STATES = 5e-3, 1.3  # a mean relative error; and by what factor a higher order must beat a lower
 _MOST_LAG, _LEAST_WEIGHT = 2 * math.pi, 1e-3  # no loop closes behind much more lag, and following it takes many states
-_POOR, _FAR_BETTER, _MORE_UNSTABLE = 0.05, 4.0, 2  # on noise, the freedom to be unstable gains only a few per cent
+_POOR, _FAR_BETTER, _MORE_UNSTABLE = 0.02, 2.0, 2  # on noise, the freedom to be unstable gains far less
+_NOISE = 2.0  # times the least scatter; an error this small is all noise, which more states would only follow
 _REACH = 3.0  # a pole further than this factor outside the grid would only mislead the scales
 _RANK = 0.02  # a smaller share of a residue is the error of the fit, and its state could be neither seen nor moved
 
@@ -30,13 +32,14 @@ class Fit(NamedTuple):
     error: float
 
 
+@functools.lru_cache(maxsize=8)  # a design asks for its model, and again when it looks for signs of instability
 def fitted(response: MeasuredResponse, unstable: int) -> Fit:
     """A model with the response's integrators, and at most `unstable` other poles that are not stable."""
     samples, fits = _Samples(response), []
     for order in _ORDERS:
         if order >= unstable and (order <= len(response.omega) // 2 or not fits):
             fits.append(samples.fit(order, unstable))
-            if fits[-1].error < _GOOD_ENOUGH:
+            if fits[-1].error < max(_GOOD_ENOUGH, samples.noise):
                 break
     fits = fits or [samples.fit(unstable, unstable)]
     least = min(fit.error for fit in fits)
@@ -73,6 +76,7 @@ class _Samples:
         self.feedthrough = 0 * units if self.discrete or response.high is None else response.high.feedthrough
         rest = values - self.feedthrough / units
         self.values, self.weights = (each.reshape(len(self.omegas), -1) for each in (rest, trust / sizes))
+        self.noise = _NOISE * float(np.median(response.curve.scatter.min(axis=(1, 2))))
         self.size = float(np.linalg.norm(values * trust / sizes)) or 1.0
         self.powers = max(int(response.low.orders.max()), 0)
         offsets = (self.points - self.discrete)[:, None] ** -np.arange(1.0, self.powers + 1)
