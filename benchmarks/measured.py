@@ -15,13 +15,13 @@ import hifoopy as hf
 from hifoopy import s
 
 
-def heat_conduction(**options: int) -> hf.Result:
+def heat_conduction(starts: int | None = None) -> hf.Result:
     """The PI with most integral action for exp(−√s), after Hast, Åström, Bernhardsson and Boyd, 2013."""
     omega = np.logspace(-2, 2, 1000)
     plant = hf.loop(control.frd(np.exp(-np.sqrt(1j * omega)), omega))
     kp, ki = hf.Parameter("kp", 1.0), hf.Parameter("ki", 1.0, lower=0)
     bounds = [hf.Hinf(inputs=name, outputs="y") <= 1.4 for name in "nr"]
-    return hf.design(plant, structure=kp + ki / s, objective=1 / ki, constraints=bounds, workers=1, **options)
+    return hf.design(plant, structure=kp + ki / s, objective=1 / ki, constraints=bounds, workers=1, starts=starts)
 
 
 def main() -> None:

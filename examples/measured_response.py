@@ -20,7 +20,7 @@ goals = {
     "objective": hf.Hinf(inputs="d", outputs="y", weight=1 / s),
     "constraints": [hf.margins(gain_db=6, phase_deg=45), hf.Hinf(inputs="n", outputs="u") <= 50],
 }
-result = hf.design(hf.loop([sweep(drive) for drive in drives]), structure=hf.PID(), starts=4, **goals)
+result = hf.design(hf.loop([sweep(drive) for drive in drives]), structure=hf.PID(), starts=2, **goals)
 print(result)
 
 true = hf.check(hf.loop(drives), result, **goals)

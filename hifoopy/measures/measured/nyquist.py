@@ -66,6 +66,12 @@ class Nyquist:
         Those of F.
     """
 
+    frequencies: Array
+    gains: ComplexArray
+    spread: Array
+    controller: ComplexArray
+    phases: Array
+
     def __init__(self, mesh: Mesh, K: Array) -> None:
         self.mesh, self.plant, self._discrete = mesh, mesh.plant, mesh.plant.discrete
         self._response = ControllerResponse(K, len(K) - self.plant.ncon)
@@ -76,7 +82,7 @@ class Nyquist:
         self._mirrors = np.exp(-speeds) if self._discrete else -speeds
         controller, phases = self._closed(mesh)
         first = self._first_reliable(controller)
-        whole = mesh.frequencies, mesh.gains, mesh.spread, controller, phases, np.arange(len(phases))
+        whole: Any = mesh.frequencies, mesh.gains, mesh.spread, controller, phases, np.arange(len(phases))
         self.frequencies, self.gains, self.spread, self.controller, self.phases, self._ranks = (
             x[first:] for x in whole
         )
@@ -180,7 +186,7 @@ class Nyquist:
         ranks = np.argsort(np.append(self.frequencies, more.frequencies), kind="stable")
         old = self.frequencies, self.gains, self.spread, self.controller, self.phases, self._ranks
         new = more.frequencies, more.gains, more.spread, controller, phases, count + np.arange(len(phases))
-        joined = (np.concatenate(pair)[ranks] for pair in zip(old, new, strict=True))
+        joined: Any = (np.concatenate(pair)[ranks] for pair in zip(old, new, strict=True))
         self.frequencies, self.gains, self.spread, self.controller, self.phases, self._ranks = joined
         self._added.append(more)
         self._turns = _turns(self.phases)

@@ -106,7 +106,8 @@ def _terms_on(specification: Specification, plant: MeasuredPlant) -> list[Term]:
 
 def _first_frequencies(specification: Specification, plant: MeasuredPlant) -> Array:
     """Those of the grid's mesh, the edges of bands, and the resonances of weights."""
-    omegas, more = frequencies_for(plant.response, _MOST_POINTS), [np.zeros(0)]
+    omegas = frequencies_for(plant.response, _MOST_POINTS)
+    more: list[Any] = [np.zeros(0)]
     for term in _terms_on(specification, plant):
         poles = np.zeros(0) if term.weight is None else np.linalg.eigvals(term.weight.A)
         more += [np.array(norm_of(term).band), np.angle(poles) if plant.discrete else poles.imag]

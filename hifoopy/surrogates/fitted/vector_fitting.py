@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -35,7 +35,8 @@ class Fit(NamedTuple):
 @functools.lru_cache(maxsize=8)  # a design asks for its model, and again when it looks for signs of instability
 def fitted(response: MeasuredResponse, unstable: int) -> Fit:
     """A model with the response's integrators, and at most `unstable` other poles that are not stable."""
-    samples, fits = _Samples(response), []
+    samples = _Samples(response)
+    fits: list[Fit] = []
     for order in _ORDERS:
         if order >= unstable and (order <= len(response.omega) // 2 or not fits):
             fits.append(samples.fit(order, unstable))
@@ -103,7 +104,7 @@ class _Samples:
         """The zeros of σ, where σ and σ G both have these poles and σ has a mean real part of 1."""
         basis = self._basis(poles)
         own, shared = np.hstack([basis, self.fixed]), np.hstack([basis, np.ones((len(basis), 1))])
-        blocks = [
+        blocks: list[Any] = [
             np.linalg.qr(_real(weight[:, None] * np.hstack([own, value[:, None] * shared])), "r")[own.shape[1] :]
             for value, weight in zip(self.values.T, self.weights.T, strict=True)
         ]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hifoopy._arrays import Array, ComplexArray
+from hifoopy._arrays import Array, ComplexArray, IntArray
 from hifoopy.systems.measured.curve import LEAST_SPREAD, Curve, logarithms
 
 _SPAN = 2.0  # the ratio of frequencies over which a slope is read: less is mostly noise, and more is no longer the end
@@ -29,6 +29,9 @@ class LowEnd:
         Whether the first samples bear that out.
     """
 
+    orders: IntArray
+    _offset: ComplexArray
+
     def __init__(self, curve: Curve, steady: ComplexArray | None) -> None:
         count = _count(curve.knots <= _SPAN * curve.knots[0])
         knots, values = curve.knots[:count], np.exp(curve.logs[:count])
@@ -41,7 +44,7 @@ class LowEnd:
             # Entries share an integrator. Continued one by one, their errors would pose as a second.
             leading = np.where(self.orders == self.orders.max(), (values[0] * 1j**self.orders).real, 0.0)
             self._left, _, self._right = np.linalg.svd(leading)
-            values = self._left.T @ values @ self._right.T
+            values = np.asarray(self._left.T @ values @ self._right.T, complex)
             slopes = self._read(knots, values, shown)
         elif steady is not None and (abs(steady) > 0).all():
             self.orders, self._offset = 0 * self.orders, np.diff(logarithms(np.array([steady, values[0]])), axis=0)[0]
