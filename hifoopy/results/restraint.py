@@ -177,7 +177,7 @@ def _argument(result: Record, mild: Controller, kind: int) -> str:
     largest = abs(_balanced(mild.K, result.order) if structure.free else mild.K).max()
     speed = _LOOSE * _figures(result, mild.K)[_SPEED]
     # max_gain holds the poles too, unless the units of u and y make other entries far larger.
-    if kind == _SPEED and largest > speed:
+    if kind == _SPEED and largest > speed and specification.state_space == specification.all_plants:
         loops = [loop_kind(specification, plant)(plant, mild) for plant in specification.plants]
         if all(loop.answers(FastestPole()) for loop in loops):
             fastest = max(abs(loop.known_poles()).max() for loop in loops)
