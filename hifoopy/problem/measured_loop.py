@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -48,8 +49,10 @@ class MeasuredLoop(ClosedLoop):
 
     def least_unstable(self) -> tuple[int, bool]:
         """The plant's unstable poles, one for each turn against the clock; and whether that count can be trusted."""
+        likeliest = replace(self.plant, response=self.plant.response.likeliest())
         with np.errstate(all="ignore"):
-            return int(-self.surplus) if self.surplus < 0 else 0, bool(self.nyquist.exposures.max() < 1)
+            surplus = MeasuredLoop(likeliest, self.controller).surplus
+            return int(-surplus) if surplus < 0 else 0, bool(self.nyquist.exposures.max() < 1)
 
     @cached_property
     def nyquist(self) -> Nyquist:

@@ -156,7 +156,7 @@ class Nyquist:
         """The highest of `exposures`, with gradients."""
         at = summits(self.exposures, 0.5, _MOST_PIECES)
         (signals, sizes), spread = (each[at] for each in self._exposed), self.spread[at]
-        loops = sizes @ spread
+        loops = np.asarray(sizes @ spread, float)
         right, left = _perron(loops), _perron(loops.transpose(0, 2, 1))
         slopes = left @ (spread @ right).transpose(0, 2, 1) / ((left * right).sum(axis=1, keepdims=True) + 1e-12)
         weights = slopes * np.exp(-1j * np.angle(signals))

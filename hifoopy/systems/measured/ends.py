@@ -72,7 +72,7 @@ class LowEnd:
         self._log, self.orders = logs[0], np.where(noisy, 0, -np.rint(slopes.real)).astype(int)
         if leading is not None:
             self.orders[leading:] = self.orders[:, leading:] = 0
-        self._offset = 1j * _off_axis(logs[0].imag + 0.5 * math.pi * self.orders)
+        self._offset = np.asarray(1j * _off_axis(logs[0].imag + 0.5 * math.pi * self.orders), complex)
         return slopes
 
 
@@ -91,7 +91,7 @@ class HighEnd:
         plain = flat & real & ~noisy
         self.feedthrough = plain * np.exp(logs[-1].real) * np.sign(np.cos(logs[-1].imag))
         self.feedthrough[abs(self.feedthrough) < _ZERO] = 0.0
-        self._last, self._spin = knots[-1], 2 * math.pi * _TURNS * ~plain
+        self._last, self.spin = knots[-1], 2 * math.pi * _TURNS * ~plain
         bend = np.maximum(abs(_off_axis(logs[-1].imag - 0.5 * math.pi * whole)), abs(slopes.imag))
         self._onset = np.log((_SLOPE_TOLERANCE / (bend + noisy + discrete + _LEAST_BEND)).clip(1.0))
         self._log = np.where(noisy, logs.real.max(axis=0) + 1j * logs[-1].imag, logs[-1])
@@ -99,7 +99,7 @@ class HighEnd:
     def at(self, omegas: Array) -> tuple[ComplexArray, Array]:
         """The response above the grid, and a bound on the size of each entry that trusts no slope beyond −1."""
         heights = np.log(omegas / self._last)[:, None, None]
-        turned = self._spin * ((heights - self._onset) / math.log(10)).clip(0.0, 1.0)
+        turned = self.spin * ((heights - self._onset) / math.log(10)).clip(0.0, 1.0)
         bounds = np.exp(self._log.real + np.maximum(self._slopes, -1.0) * heights)
         return np.exp(self._log + np.maximum(self._slopes, -8.0) * heights - 1j * turned), bounds
 

@@ -68,6 +68,13 @@ class MeasuredResponse:
         """A frequency of `grid` in the user's units."""
         return f"{omega / (float(self.dt) or 1.0):.4g} rad/{'sample' if self.dt is True else 's'}"
 
+    def likeliest(self) -> "MeasuredResponse":
+        """The same data, with the last phase held above the grid in place of the worst."""
+        other = MeasuredResponse(self.omega, self.values, self.dt)
+        if other.high is not None:
+            other.high.spin *= 0.0
+        return other
+
     def equals(self, other: "MeasuredResponse") -> bool:
         """Whether the two hold the same data."""
         return np.array_equal(self.grid, other.grid) and np.array_equal(self.values, other.values)
