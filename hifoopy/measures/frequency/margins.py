@@ -18,6 +18,7 @@ from hifoopy.measures.frequency.sweep import Samples, Sweep, resolved
 # A change of gain beyond these factors counts as infinite. Rounding makes such crossovers, above all at an integrator.
 _LEAST_FACTOR, _MOST_FACTOR = 1e-7, 1e10
 _REAL = 1e-9  # the response at an end of the frequency axis is real to this share
+_PEAK = 1e-8  # the tolerance of a peak; much less, and the rounding noise of a stiff loop makes thousands of peaks
 
 
 @dataclass(frozen=True)
@@ -138,5 +139,5 @@ def _nearest(changes: Array, frequencies: Array) -> tuple[float, float]:
 
 
 def _peak(sizes: Samples) -> float:
-    top = sizes.climb(1e-12, 0.7)[0]
+    top = sizes.climb(_PEAK, 0.7)[0]
     return float(sizes.values[top])
