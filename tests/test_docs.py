@@ -55,7 +55,7 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.usefixtures("scratch")
+@pytest.mark.usefixtures("scratch", "brief")
 @pytest.mark.parametrize("page", [page for page in MANUAL if python_blocks(page)], ids=name_of)
 def test_the_code_of_a_page_runs(page):
     namespace = {"__name__": "__main__"}

@@ -11,6 +11,7 @@ SCRIPTS = sorted(EXAMPLES.glob("*.py"))
 NEEDS = {"jax_gradient.py": "jax", "manifolds.py": "pymanopt"}
 
 
+@pytest.mark.usefixtures("brief")
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     if script.name in NEEDS:

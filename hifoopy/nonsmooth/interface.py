@@ -82,6 +82,7 @@ def optimize(
 
     Examples
     --------
+    >>> import numpy as np
     >>> result = optimize(lambda x: (abs(x - 1).sum(), np.sign(x - 1)), [3.0, -2.0], jac=True)
     >>> result.success, result.x.round(6)
     (True, array([1., 1.]))

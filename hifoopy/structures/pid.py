@@ -25,6 +25,7 @@ _GAINS = {"P": ("Kp",), "PI": ("Kp", "Ki"), "PD": ("Kp", "Kd", "Tf"), "PID": ("K
 _TERMS = {"Kp": "Kp", "Ki": "Ki/s", "Kd": "Kd s/(Tf s + 1)"}
 _SHORTEST_FILTER = 0.505  # in sampling periods: the Euler step of the filter is stable only above a half
 _INTEGRATING = 1e-7  # a pole this much slower than the fastest is an integrator, and no candidate for the filter
+_ROUNDING = 1e-5  # a search meets a bound on Kd, which joins two parameters, to well within this share
 _LONGEST_FILTER = 1e12  # keeps N away from zero, where Kd = g/N has no value
 
 
@@ -118,7 +119,9 @@ class PIDPattern(Pattern):
         if "Tf" in gains:
             gains["Tf"] = 1 / gains["Tf"] if pid.Tf is None else np.full(len(gains["Tf"]), float(pid.Tf))
             gains["Kd"] = gains["Kd"] * gains["Tf"]
-        gains = {name: values.clip(*_range(pid, name)) for name, values in gains.items()}
+        for name, values in gains.items():  # rounding must not cross a bound, but a failed design may lie far outside
+            inside = values.clip(*_range(pid, name))
+            gains[name] = np.where(np.isclose(inside, values, _ROUNDING, 0.0) | (inside == 0), inside, values)
         return {name: float(values[0]) if len(values) == 1 else values for name, values in gains.items()}
 
     def derived(self, gains: dict[str, Any]) -> dict[str, Any]:

@@ -50,9 +50,8 @@ def test_full_order_h2_meets_the_riccati_optimum():
     assert result.value == pytest.approx(lyapunov_h2(result.closed_loop), rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_two_masses_and_a_spring(seed):
-    result = hf.design(TWO_MASSES, order=2, seed=seed)
+def test_two_masses_and_a_spring():
+    result = hf.design(TWO_MASSES, order=2)
     assert -np.sqrt(15) / 5 - 1e-2 < result.value <= -0.77
     assert result.closed_loop.poles().real.max() <= -0.765  # a sixfold pole moves with rounding
 

@@ -8,8 +8,8 @@ from large_plants import chain, changed, closed, hinf, rod, sampled_rod, spectra
 
 import hifoopy as hf
 from hifoopy.measures import size_limit
-from hifoopy.search import refinement
 from hifoopy.surrogates.reduced import model, surrogate
+from hifoopy.surrogates.surrogate import Surrogate
 
 ITERATIVE = {"stability": "iterative", "value": "iterative"}
 EXHAUSTIVE = {"stability": "exhaustive", "value": "exhaustive"}
@@ -124,13 +124,13 @@ def test_a_search_that_is_cut_short_still_reports_the_truth(options, status):
 
 
 def test_ctrl_c_during_the_first_check_loses_nothing(monkeypatch):
-    examination = refinement.Examination
+    examine = Surrogate.examine
 
     def interrupted(*arguments):
-        monkeypatch.setattr(refinement, "Examination", examination)
+        monkeypatch.setattr(Surrogate, "examine", examine)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(refinement, "Examination", interrupted)
+    monkeypatch.setattr(Surrogate, "examine", interrupted)
     result = design(rod(80))
     assert (result.status, result.success) == ("interrupted", True)
     assert result.value == pytest.approx(hinf(rod(80), result.K), rel=1e-6)

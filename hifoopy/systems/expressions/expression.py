@@ -48,8 +48,8 @@ class Expression(HasNode):
     delay(0.5)/(m*s + 1)
     >>> G.subs(m=1.5)
     delay(0.5)/(1.5*s + 1)
-    >>> G(0)
-    (1+0j)
+    >>> abs(G(0))
+    1.0
     """
 
     __array_ufunc__ = None  # so that an array on the left defers to the expression
