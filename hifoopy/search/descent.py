@@ -19,6 +19,7 @@ from hifoopy.search.stagnation import Stagnation
 
 _MOST_LEGS = 20  # legs double in length, so only a descent that gains by fits and starts ever needs this many
 _FIRST_LEG = 12  # iterations; the loop changes fast at first, so the metric is soon renewed
+_CAUTIOUS_LEGS = 2  # most starts of a race end within these; one that goes on is often in a valley of high gain
 _RACE_TOL = 1e-4  # enough to tell basins apart; the last digits are worth finding for the winner alone
 # A constraint that fails by rounding is aimed this much further inside, up to a share that a user would notice.
 _TIGHTENING, _MOST_SLACK = 30, 1e-2
@@ -83,21 +84,22 @@ def _descend_stably(local: LocalSearch) -> None:
 def lower(local: LocalSearch, tolerance: float, drag: float, barrier: float, incumbent: float = math.inf) -> None:
     """Lower the objective in legs, each with a fresh metric, until a leg gains less than `tolerance`.
 
-    With a tolerance finer than the race's, two kinds of metric take turns, and both must fail.
+    A cautious metric and a bold one take turns. With a tolerance finer than the race's, both must fail.
     """
-    context, outcome = local.context, local.outcome
+    outcome = local.outcome
     normed = any(term.goal.needs_stability for term in local.specification.objective)
-    thorough, bold, failed = normed and tolerance < _RACE_TOL, False, False
+    thorough, failed = normed and tolerance < _RACE_TOL, False
     for leg in range(_MOST_LEGS):
         local.align()
         merit = local.objective_merit(drag, barrier)
-        stagnation = Stagnation(merit, tolerance, context.target if context.target > -math.inf else incumbent)
+        stagnation = Stagnation(merit, tolerance, incumbent)
         length = _FIRST_LEG * 2**leg if normed and not thorough else math.inf
+        bold = normed and leg % 2 == 1 and (thorough or leg >= _CAUTIOUS_LEGS)
         run = local.run(merit, local.explorer, watch=stagnation, max_iter=length, bold=bold)
         outcome.cost = cost = merit.costs[run.best.f]
         paid = stagnation.paid(run.first, run.best)
         if run.status is not Status.TARGET and (paid or (thorough and not failed)) and not local.spent:
-            bold, failed = thorough and not bold, not paid
+            failed = not paid
             continue
         if cost > incumbent or (local.check() and not _rounded_across(local, run.best)) or local.spent:
             return

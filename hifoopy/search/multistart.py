@@ -26,7 +26,7 @@ from hifoopy.search.context import Context, Outcome, Start, context_for
 from hifoopy.search.descent import descend
 from hifoopy.search.history import Trace
 from hifoopy.search.orders import from_full_order, one_order_down
-from hifoopy.search.polish import polish
+from hifoopy.search.polish import polish, polish_past_floor
 from hifoopy.search.runtime import load_solver
 from hifoopy.search.standings import Standings
 from hifoopy.search.starts import Planner
@@ -98,6 +98,7 @@ class _Multistart:
         )
         self.planner = Planner(self.context)
         self.best: Outcome | None = None
+        self._polished: Outcome | None = None
         self.history: list[Trace] = []
         self.standings = Standings(self.budget)
         self.evaluations = self.side_evaluations = 0  # only the first count against the budget
@@ -110,9 +111,10 @@ class _Multistart:
                 status = self._race()
                 assert self.best is not None
                 if status in (None, DesignStatus.OPTIMAL) and self._is_worth_polishing():
-                    outcome, ending = polish(self._for_polish(status), self.best)
-                    self._record(outcome)
-                    status = self._halt(outcome) or self._reason_to_stop() or status or ending
+                    stop, ending = self._polish(self.context if status is None else self._brief)
+                    status = stop or status or ending
+                if status is DesignStatus.UNBOUNDED and self._is_worth_polishing():
+                    status = self._look_past_floor()
         except KeyboardInterrupt:
             if self.best is None and Kernel.interruptions != interruptions:
                 raise
@@ -123,9 +125,33 @@ class _Multistart:
             status = DesignStatus.MAX_TIME
         return self._found(status or DesignStatus.CONVERGED)
 
-    def _for_polish(self, status: DesignStatus | None) -> Context:
-        """Next to a lower bound, all that is left to gain is the last digits. They come quickly or not at all."""
-        return self.context if status is None else replace(self.context, max_evals=_LEAST_PER_START)
+    def _polish(self, context: Context) -> tuple[DesignStatus | None, DesignStatus]:
+        """Refine the best start. Return any reason to stop the search, and why the polish went no further."""
+        assert self.best is not None
+        outcome, ending = polish(context, self.best)
+        self._record(outcome)
+        self._polished = self.best
+        return self._halt(outcome) or self._reason_to_stop(), ending
+
+    def _is_due_a_polish(self) -> bool:
+        """A race for a target never ends by itself, so it polishes its best start where another race would end."""
+        is_new = self.best is not self._polished
+        return self.settings.endless and is_new and self.standings.settled and self._is_worth_polishing()
+
+    def _look_past_floor(self) -> DesignStatus:
+        """Take a minimum that lies beyond the floor. If there is none, keep the smaller gains at the floor."""
+        assert self.best is not None
+        outcome, ending = polish_past_floor(self._brief, self.best)
+        if ending is DesignStatus.CONVERGED:
+            self._record(outcome)
+            return ending
+        self.side_evaluations += outcome.evaluations
+        return DesignStatus.INTERRUPTED if outcome.halt is Status.INTERRUPTED else DesignStatus.UNBOUNDED
+
+    @property
+    def _brief(self) -> Context:
+        """For a polish next to a lower bound or past a floor. What is left to gain comes quickly or not at all."""
+        return replace(self.context, max_evals=_LEAST_PER_START)
 
     def _race(self) -> DesignStatus | None:
         settings = self.settings
@@ -143,6 +169,8 @@ class _Multistart:
                     improved = self._record(outcome)
                     self.standings.add(outcome.cost, outcome.evaluations, self._assessment.rank)
                     status = self._halt(outcome) or (self._reason_to_stop() if improved else None)
+                    if status is None and self._is_due_a_polish():
+                        status = self._polish(self.context)[0]
                     status = self._observe() or status
                     if status is not None or self._is_enough():
                         return status

@@ -23,6 +23,7 @@ _WORTH_GROWING = 4 * DRAG  # gains may run on only for clearly more than the dra
 _AT_THE_WALL = 0.01 * WALL  # here the wall already costs as much as the drag
 _REFINING_TOL = 1e-8  # two digits beyond `_TOL`, so that the refinement is not what limits them
 _FEWEST_ITERATIONS, _FEWEST_SAMPLES = 10, 40  # near a minimiser, sampling gains at once or not at all
+_FURTHER = 100  # past a floor; poles that much faster again need gains near the wall
 _GROWTH = 3.0  # gains that grow this much once nothing holds them back are on their way to infinity
 
 
@@ -58,6 +59,13 @@ def polish(context: Context, best: Outcome) -> tuple[Outcome, DesignStatus]:
             for trace in outcome.traces
         ]
     return outcome, ending[-1]
+
+
+def polish_past_floor(context: Context, best: Outcome) -> tuple[Outcome, DesignStatus]:
+    """Test a goal that seems unbounded. Fast zeros of the plant can put its minimum far beyond the plant's poles."""
+    cost = context.floor.cost
+    further = context.floor._replace(cost=cost * _FURTHER if cost < 0 else cost / _FURTHER)
+    return polish(replace(context, floor=further), best)
 
 
 def _polish(local: LocalSearch) -> DesignStatus:

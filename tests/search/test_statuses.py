@@ -20,6 +20,19 @@ def test_without_a_limit_it_is_unbounded(objective):
     assert hf.design(hf.Plant(-1, 1, 1), objective=objective).status == "unbounded"
 
 
+@pytest.mark.parametrize("zero", [20, 100])
+def test_a_minimum_far_beyond_the_poles_of_the_plant_is_not_called_unbounded(zero):
+    # The root locus is a circle round the zero, through the double pole.
+    result = hf.design(control.tf([1, zero], [1, 2, 1]), objective="abscissa")
+    assert (result.value, result.status) == (pytest.approx(1 - 2 * zero, rel=1e-4), "converged")
+
+
+def test_a_target_out_of_reach_does_not_weaken_the_search():
+    plain = hf.design(TWO_MASSES, 2, "abscissa", starts=6, workers=1)
+    ambitious = hf.design(TWO_MASSES, 2, "abscissa", starts=6, workers=1, target=-5)
+    assert np.allclose(ambitious.K, plain.K)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_run_that_jams_where_poles_meet_does_not_claim_a_minimum(seed):
     result = hf.design(TWO_MASSES, 2, "abscissa", starts=1, seed=seed, workers=1)
