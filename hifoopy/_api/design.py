@@ -178,13 +178,11 @@ def check(
         specification = specify(plants, 0, objective, constraints, written, plants_of=reader)
         return checked_result(specification, specification.structure.at(np.zeros(0)))
     given = read_controller("controller", controller, plants[0])
-    # The result of an expression keeps its parameters, since a goal may name them.
-    kept = getattr(given.structure, "expression", None)
-    specification = specify(plants, given.structure.order, objective, constraints, kept, plants_of=reader)
+    structure = given.structure
+    specification = specify(plants, structure.order, objective, constraints, structure.form, plants_of=reader)
     stabilising = None if init is None else read_controller("init", init, plants[0])
     specification = prepared(specification, stabilising, controller)
-    theta = given.K.ravel() if kept is None else given.theta
-    return warned(checked_result(specification, specification.structure.at(theta)))
+    return warned(checked_result(specification, given.within(specification.structure)))
 
 
 def _gradient_method(given: Any, specification: Specification) -> Method:

@@ -99,9 +99,9 @@ def read_controller(name: str, given: Any, plant: GeneralisedPlant) -> Controlle
     """A controller of any order that fits `plant`. That of a result keeps its parameters."""
     K = gain_of(name, given, plant)
     if isinstance(given, str | os.PathLike):
-        from hifoopy.files.results import result_with_expression
+        from hifoopy.files.results import result_with_gains
 
-        given = result_with_expression(given)
+        given = result_with_gains(given)
     return (
         controller_of(given) if isinstance(given, Result) else plain_controller(K, len(K) - plant.ncon, plant.discrete)
     )

@@ -89,8 +89,7 @@ def _saved_objective(problem: DesignArguments) -> Any:
         goals = [term.goal for term in terms if term.whole is saved.plants[0]]
         for_all = len(terms) in (1, len(goals) * len(saved.plants)) and bool(goals) == bool(terms)
         if for_all and saved.weighting is None and all(goal.computable for goal in goals):
-            written = getattr(saved.structure, "expression", None)
-            require_checkable(specify(problem.plants, saved.order, goals or STABILIZE, structure=written))
+            require_checkable(specify(problem.plants, saved.order, goals or STABILIZE, structure=saved.structure.form))
             return goals or STABILIZE
     return None
 

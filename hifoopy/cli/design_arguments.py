@@ -12,13 +12,14 @@ from hifoopy.cli.phrases import has_text
 from hifoopy.files import load_plant, load_response, read_variables, statements
 from hifoopy.files.errors import FileError, naming
 from hifoopy.files.plants import load_bare_plant
-from hifoopy.files.results import result_with_expression
+from hifoopy.files.results import result_with_gains
 from hifoopy.files.statements import SIDES, Table, require_known
 from hifoopy.files.values import as_matrix
 from hifoopy.goals.catalogue import GOALS
 from hifoopy.goals.disk_margin import margins
 from hifoopy.goals.pseudospectral import Pseudospectral
 from hifoopy.problem.specification import STABILIZE
+from hifoopy.results.record import specification_of
 from hifoopy.systems.expressions import Expression, Parameter
 from hifoopy.systems.generalised import GeneralisedPlant
 
@@ -113,7 +114,8 @@ class DesignArguments:
                 raise ValueError(f'In the controller, {missing[0]} has no value; add --parameter "{missing[0]} = 2".')
             self._tuned |= {each.name: each for each in written.parameters}
             return written
-        if given is not None and (saved := result_with_expression(given)) is not None:
+        saved = None if given is None else result_with_gains(given)
+        if saved is not None and isinstance(specification_of(saved).structure.form, Expression):
             self._tuned |= {name: Parameter(name, value) for name, value in (saved.gains or {}).items()}
         return given
 

@@ -11,7 +11,7 @@ from typing import Any
 from hifoopy import __version__
 from hifoopy.files.errors import FileError, decoding, naming
 from hifoopy.files.json_numbers import laid_out, to_plain
-from hifoopy.files.statements import Table
+from hifoopy.files.statements import PID_KINDS, Table
 from hifoopy.files.text import decode
 from hifoopy.files.variables import as_path, ordinary_size
 from hifoopy.files.writing import write_atomically
@@ -68,11 +68,11 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             return restored_result(document)
 
 
-def result_with_expression(path: str | os.PathLike[str]) -> Result | None:
-    """The result in `path`, if it is an intact one of an expression, whose parameters K alone may not tell."""
+def result_with_gains(path: str | os.PathLike[str]) -> Result | None:
+    """The result in `path`, if it is an intact one of a PID or an expression, whose gains K may not tell."""
     with contextlib.suppress(ValueError, TypeError, LookupError, OSError):
         document = saved_document(as_path(path))
-        if document and any("expression" in part for part in document["problem"]["structure"]):
+        if document and any(part["kind"] in (*PID_KINDS, "expression") for part in document["problem"]["structure"]):
             return load_result(path)
     return None
 

@@ -25,7 +25,7 @@ Table = dict[str, Any]
 _GOAL_KEYS = ("weight", "inputs", "outputs", "band", "epsilon", "within", "at", "blocks", "expression", "size")
 GOAL_KINDS: dict[str, type[Goal]] = GOALS | {kind.name: kind for kind in (ParameterGoal, RaisedParameterGoal)}
 SIDES = {"at_most": operator.le, "at_least": operator.ge}
-_PID_KINDS = ("p", "pi", "pd", "pid")
+PID_KINDS = ("p", "pi", "pd", "pid")
 _STRUCTURES: dict[str, type[Part]] = {
     "decentralized": Decentralized,
     "strictly_proper": StrictlyProper,
@@ -33,7 +33,7 @@ _STRUCTURES: dict[str, type[Part]] = {
     "pattern": FixedEntries,
     "expression": Formula,
 }
-STRUCTURE_KEYS = dict.fromkeys(_PID_KINDS, ("loops", "Tf", "bounds")) | {
+STRUCTURE_KEYS = dict.fromkeys(PID_KINDS, ("loops", "Tf", "bounds")) | {
     "decentralized": ("blocks", "orders"),
     "strictly_proper": (),
     "gain_bounds": ("lower", "upper"),
@@ -122,7 +122,7 @@ def _part_from(table: Table) -> Any:
     if isinstance(settings.get("bounds"), dict):
         settings["bounds"] = {name: to_number(pair) for name, pair in settings["bounds"].items()}
     settings |= {key: _with_slices(settings[key]) for key in ("loops", "blocks") if key in settings}
-    return PID(kind, **settings) if kind in _PID_KINDS else _STRUCTURES[kind](**settings)
+    return PID(kind, **settings) if kind in PID_KINDS else _STRUCTURES[kind](**settings)
 
 
 def _listed(value: Any) -> Any:

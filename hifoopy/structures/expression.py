@@ -195,9 +195,10 @@ class ExpressionStructure(Structure):
         return self._like(controller.K, controller.structure.order)
 
     def holding(self, controller: Controller) -> Array:
-        return (
-            self.fit(controller) if self.uncertain else self.nearest(controller.K)
-        )  # K tells only of the nominal point
+        if controller.structure.form is self.expression:
+            return controller.theta
+        # Of a gain schedule, K tells only the nominal point.
+        return self.fit(controller) if self.uncertain else self.nearest(controller.K)
 
     def nearest(self, K: Array) -> Array:
         sizes = np.where(K, abs(K), abs(K).max() or 1.0).ravel()
@@ -238,6 +239,10 @@ class ExpressionStructure(Structure):
     @property
     def formula(self) -> str:
         return repr(self.expression)
+
+    @property
+    def form(self) -> Expression:
+        return self.expression
 
     def named(self, controller: Controller) -> dict[str, Any]:
         values = zip(self.traced.symbols, self._all(controller.theta).tolist(), strict=True)

@@ -109,6 +109,10 @@ class PIDPattern(Pattern):
         return " + ".join(_TERMS[name] for name in _GAINS[self.pid.kind] if name != "Tf")
 
     @property
+    def form(self) -> PID:
+        return PID(self.pid.kind, loops=self.loops)
+
+    @property
     def labels(self) -> tuple[str, ...]:
         return self.signals
 

@@ -146,6 +146,11 @@ class Structure:
         return None
 
     @property
+    def form(self) -> Any:
+        """The `structure` argument under which a check on another plant keeps the `named` gains."""
+        return None
+
+    @property
     def labels(self) -> tuple[str, ...]:
         """What each entry stands for, where `named` gains are arrays."""
         return ("",)

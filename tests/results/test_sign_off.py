@@ -66,6 +66,25 @@ def test_the_advice_on_an_unfiltered_derivative_is_true_and_delivers(written):
     assert "Advice" not in words(again)
 
 
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("saved", [False, True])
+def test_a_check_of_a_pid_on_another_plant_keeps_its_gains(dt, saved, tmp_path):
+    def plant(gain):
+        G = control.ss([[-1, 0.2], [0, -2]], gain * np.eye(2), np.eye(2), 0)
+        return hf.loop(G.sample(dt) if dt else G)
+
+    pid = hf.PID(loops=[(1, 1), (0, 0)], Tf=0.2, bounds={"Kp": (0.5, 2)})
+    result = hf.design(plant(1.0), structure=pid, objective="stabilize", starts=1)
+    hf.save_result(result, tmp_path / "pid.json")
+    checked = hf.check(plant(1.1), tmp_path / "pid.json" if saved else result, S)
+    assert np.array_equal(checked.K, result.K)
+    assert checked.value == hf.check(plant(1.1), result.K, S).value
+    assert words(checked).startswith("PID controller")
+    hf.save_result(checked, tmp_path / "checked.json")
+    for name, gain in hf.load_result(tmp_path / "checked.json").gains.items():
+        assert gain == pytest.approx(result.gains[name], rel=1e-9)
+
+
 def test_the_advice_on_a_gain_that_runs_away():
     """The norm is √(1 + 1/(1 − K)²), which is 1 % above its infimum at K = −6.05."""
     plant = hf.Plant(-1, 1, 1, 1, [1, 0], D11=[0, 1])
