@@ -66,7 +66,7 @@ def singular_values(result: Result, omega: Any = None, *, ax: Axes | None = None
     grid = frequency_grid(views, np.concatenate([each.peaks for each in channels]))
     if omega is not None:
         given = unit * _given(omega)
-        grid = given if views[0].grid is None else grid[(given[0] <= grid) & (grid <= given[-1])]
+        grid = given if all(view.grid is None for view in views) else grid[(given[0] <= grid) & (grid <= given[-1])]
         if len(grid) < 2:
             raise ValueError("omega spans fewer than two of the measured frequencies; widen it, or leave it out.")
     before = [each.gains(each.opened, grid)[:, 0] for each in channels]
@@ -154,8 +154,8 @@ def _given(omega: Any) -> Array:
 
 def frequency_grid(views: list[View], peaks: Array, beyond: float = 10.0) -> Array:
     """Frequencies that span the poles and a factor `beyond`, and that hit each resonance and each peak exactly."""
-    if views[0].grid is not None:
-        measured = np.unique(np.concatenate([view.grid for view in views if view.grid is not None]))
+    if grids := [view.grid for view in views if view.grid is not None]:
+        measured = np.unique(np.concatenate(grids))
         return measured[(measured > 0) & (measured < np.inf)]
     rates = np.concatenate([view.rates for view in views])
     peaks = peaks[(peaks > 0) & (peaks < np.inf)]

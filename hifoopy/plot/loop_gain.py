@@ -46,7 +46,7 @@ class LoopGains:
         marked = np.array([self.margins.crossover, self.margins.phase_crossover] if self.margins else []) * self.unit
         marked = marked[(marked > 0) & (marked < np.inf)]
         grid = frequency_grid([*main, main[0].opened], marked, 100.0)
-        if main[0].grid is not None:
+        if any(view.grid is not None for view in main):
             return grid
         with np.errstate(all="ignore"):
             decibels = 20 * np.log10([abs(_loop_gain(view, grid)) for view in main])

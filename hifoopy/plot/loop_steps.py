@@ -71,7 +71,8 @@ def _phases(result: Result, ys: list[str], us: list[str]) -> list[_Phase]:
     plants, found = specification_of(result).plants, []
     for name in [f"r{y[1:]}" for y in ys] + [f"d{u[1:]}" for u in us]:
         views = [view for plant in plants for view in views_on(channel(plant, name, ys + us), result)]
-        views[0].require_model("step responses", MOST_STATES)
+        for view in views:
+            view.require_model("step responses", MOST_STATES)
         if not all(view.well_posed for view in views):
             raise UndrawableError("The loop is not well posed, so it has no step response.")
         watched = [

@@ -129,10 +129,9 @@ class GridView(View):
         return self.K is not None and not self.stable
 
     def response(self, omegas: Array) -> ComplexArray:
-        """NaN between the measured frequencies."""
-        values, grid = self._sweep.respond(self.grid), self.grid
-        places = abs(np.subtract.outer(omegas, grid)).argmin(axis=1)
-        return np.where(np.isclose(omegas, grid[places], 1e-9, 0)[:, None, None], values[places], np.nan)
+        """Straight lines join the measured points, since other plants of a figure have other grids. NaN beyond them."""
+        values = self._sweep.respond(self.grid)
+        return np.apply_along_axis(lambda entry: np.interp(omegas, self.grid, entry, np.nan, np.nan), 0, values)
 
     def require_model(self, figure: str, states: int) -> None:
         raise UndrawableError(

@@ -60,13 +60,13 @@ def _layout(result: Result, *panels: Axes) -> list[tuple[Any, ...]]:
         return lambda result, panel: draw(result, ax=panel)
 
     plants = specification_of(result).plants
-    view = views_on(plants[0])[0]
-    if view.large or not all(map(degrees_of_freedom, plants)):
+    views = [views_on(plant)[0] for plant in plants]
+    if any(view.large for view in views) or not all(map(degrees_of_freedom, plants)):
         drawings = map(on_axes, (eigenvalues, singular_values, step_responses, convergence))
         return list(zip(drawings, panels, strict=True))
     upper = [(on_axes(margins), panels[0]), (on_axes(singular_values), panels[1])]
     lower = [(sensitivities, panels[2]), (bode, panels[3])]
-    return [*([(loop_steps, *panels[:2])] if view.grid is None else upper), *lower]
+    return [*([(loop_steps, *panels[:2])] if all(view.grid is None for view in views) else upper), *lower]
 
 
 def _kind(result: Result) -> str:

@@ -85,6 +85,13 @@ def test_a_measured_plant_draws_what_it_can():
             draw(result)
 
 
+@pytest.mark.parametrize("first", [LAG, control.frd(LAG, np.geomspace(0.02, 20, 70))], ids=["model", "measured"])
+def test_each_of_several_plants_has_a_whole_curve_whatever_its_grid(first):
+    result = hf.check(hf.loop([first, control.frd(0.5 * LAG, np.geomspace(0.01, 30, 90))]), PI, S)
+    omegas, decibels = hf.plot.summary(result)[1, 1].lines[1].get_data()
+    assert decibels == pytest.approx(20 * np.log10(abs((0.5 * LAG * PI)(1j * omegas))), abs=0.2)
+
+
 def test_contours_over_the_parameters_of_an_expression(ax):
     kp, ki = hf.Parameter("kp", 0.02), hf.Parameter("ki", 0.005, lower=0)
     result = hf.design(hf.loop(LAG), objective=1 / ki, structure=kp + ki / s, constraints=[S <= 2], starts=1)
