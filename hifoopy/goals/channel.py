@@ -11,8 +11,10 @@ import numpy as np
 from hifoopy.goals.evaluator import Reading
 from hifoopy.goals.goal import Floor, Goal
 from hifoopy.measures.checked.verdict import Checked
+from hifoopy.systems.expressions.operands import control_class
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.loop import Loop
+from hifoopy.systems.python_control import named_statespace
 from hifoopy.systems.scales import Scales
 from hifoopy.systems.signals import Signals, channel
 from hifoopy.systems.weight import Weight
@@ -20,6 +22,7 @@ from hifoopy.systems.weight_input import as_weight
 from hifoopy.systems.weighting import Weighting
 
 _NEGLIGIBLE = 1e-10  # times the open-loop gain; a norm cannot be computed much below this
+_PACKED = "_state_space_weight"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +60,19 @@ class Norm(ChannelGoal):
         super().__post_init__()
         if isinstance(self.weight, np.ndarray | list):  # a result must not change when the user's matrix does
             object.__setattr__(self, "weight", copy.deepcopy(self.weight))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """python-control's state-space models cannot be pickled, and a result that holds one must leave a worker."""
+        if control_class(weight := self.weight) != "StateSpace":
+            return vars(self)
+        system = np.block([[weight.A, weight.B], [weight.C, weight.D]])
+        parts = system, weight.nstates, weight.dt, weight.input_labels, weight.output_labels
+        return vars(self) | {"weight": None, _PACKED: parts}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if parts := vars(self).pop(_PACKED, None):
+            vars(self)["weight"] = named_statespace(*parts)
 
     @property
     def _is_shaped(self) -> bool:

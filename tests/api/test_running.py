@@ -124,6 +124,14 @@ def test_a_seed_gives_one_answer_whatever_runs_it(cart):
         assert np.array_equal(alone.K, hf.design(cart, **options, executor=client).K)
 
 
+def test_a_result_with_a_state_space_weight_can_be_pickled():
+    weight = control.ss(-2, 1, 6, 0)
+    result = hf.check(hf.Plant(-1, 1, 1, 1, 1), -1, hf.Hinf(weight=weight))
+    goal = pickle.loads(pickle.dumps(result)).measurements[0].goal
+    assert hf.check(result.plants[0], -1, goal).value == pytest.approx(3 / 2)
+    assert result.measurements[0].goal.weight is weight
+
+
 def test_a_result_can_be_pickled(car):
     result = hf.design(car, order=1)
     copy = pickle.loads(pickle.dumps(result))
