@@ -40,6 +40,13 @@ _BRIEF = 0.2  # the effort for a design of lower order, which only has to find a
 _FIRST_ROUND, _USUAL_ROUND, _LONGEST_ROUND = 4, 16, 256
 _WORTH_PROCESSES = 6.0  # seconds of work that repay starting them
 _GRACE = 0.5  # seconds past the deadline in which a worker may still hand in the start that it cut short
+_ON_THE_EDGE = (
+    1e-4  # of the plant's slowest speed; the barrier on slow poles holds one that the objective pushes near 1e-6
+)
+_EDGE_NOTE = (
+    "The objective seems to drive a pole to the edge of stability. If so, ask for a rate of decay in constraints, or "
+    "for integral action with a weight such as 1/s."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -269,4 +276,11 @@ class _Multistart:
 
     def _found(self, status: DesignStatus) -> Found:
         evaluations = self.evaluations + self.side_evaluations
-        return Found(self._assessment, status, tuple(self.history), len(self.standings), evaluations, self._done())
+        best, starts = self._assessment, len(self.standings)
+        note = _EDGE_NOTE * (status is DesignStatus.STALLED and best.acceptable and self._is_on_the_edge())
+        return Found(best, status, tuple(self.history), starts, evaluations, self._done(), note)
+
+    def _is_on_the_edge(self) -> bool:
+        scales, margin = self.context.scales, self.specification.discrete - self._assessment.spectral
+        normed = any(term.goal.needs_stability for term in self.specification.objective)
+        return normed and not len(scales.integrating) and bool(margin < _ON_THE_EDGE * scales.slowest)

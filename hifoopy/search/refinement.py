@@ -237,7 +237,8 @@ class _Refinement:
         assert self.best is not None
         done = self.rounds / (self.rounds + _USUAL_ROUNDS) if status is DesignStatus.RUNNING else 1.0
         predicted = self.best if self.found is None else self.found.assessment
-        note = self.surrogate.note(self.best, predicted, status)
+        inner = self.found.note if self.found is not None and self.found.status is status else ""
+        note = " ".join(filter(None, [self.surrogate.note(self.best, predicted, status), inner]))
         return Found(self.best, status, tuple(self.history), self.starts, self.evaluations, done, note)
 
 

@@ -39,6 +39,20 @@ def test_a_run_that_jams_where_poles_meet_does_not_claim_a_minimum(seed):
     assert result.status != "converged" or result.value < -0.77
 
 
+@pytest.mark.parametrize("dead_time", [0, 0.4])
+def test_an_integrator_that_nothing_asks_for_is_told_of(dead_time):
+    """Any Ki costs phase and buys nothing at the peak, so the infimum has Ki = 0 and a pole at the origin."""
+    s = hf.s
+    plant = hf.loop(hf.delay(dead_time) / ((2 * s + 1) * (s + 1) * (0.3 * s + 1)))
+    stated = {"structure": hf.PID("PI"), "constraints": [hf.Hinf(inputs="n", outputs="y") <= 1.6], "starts": 2}
+    idle = hf.design(plant, objective=hf.Hinf(inputs="d", outputs="y"), **stated)
+    assert idle.gains["Ki"] < 1e-3
+    assert "edge of stability" in idle.message
+    advised = hf.design(plant, objective=hf.Hinf(inputs="d", outputs="y", weight=1 / s), **stated)
+    assert advised.gains["Ki"] > 0.1
+    assert "edge of stability" not in advised.message
+
+
 def test_a_smooth_minimum_is_claimed():
     # The H2 norm of this regulator is least at k = 1 − √2.
     plant = hf.Plant(-1, 1, 1, 1, [[1], [0]], D12=[[0], [1]])
