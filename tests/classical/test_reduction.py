@@ -32,9 +32,10 @@ def test_error_is_within_twice_the_dropped_hankel_values(dt, seed):
     A, B, C, order = system.A, system.B, system.C, rng.integers(system.nstates)
     solve = control.dlyap if dt else control.lyap
     hankel = np.sort(np.sqrt(abs(np.linalg.eigvals(solve(A, B @ B.T) @ solve(A.T, C.T @ C)))))[::-1]
+    noise = 1e-7 * hankel[0]  # these values are roots of eigenvalues, which keeps half their digits
     for K in reduce_controller(packed(system), len(C), B.shape[1], order, bool(dt)):
         assert len(K) == order + len(C)
-        assert swept_hinf(system - controller_of(K, len(C), system.dt)) <= 2.0001 * hankel[order:].sum()
+        assert swept_hinf(system - controller_of(K, len(C), system.dt)) <= 2.0001 * hankel[order:].sum() + noise
 
 
 @both_timebases

@@ -75,7 +75,8 @@ class Program:
             chain[rows, right] -= by_right
             derivatives = lapack.dtrtrs(chain, seeds, lower=1, unitdiag=1)[0]
         else:
-            links = np.r_[by_left, by_right], (np.r_[rows, rows], np.r_[left, right])
+            places = np.array([np.r_[rows, rows], np.r_[left, right]], np.intc)  # older SciPy takes no wider type
+            links = np.r_[by_left, by_right], tuple(places)
             chain = scipy.sparse.eye_array(size, format="csr") - scipy.sparse.csr_array(links, (size, size))
             derivatives = scipy.sparse.linalg.spsolve_triangular(chain, seeds, unit_diagonal=True)
         jacobian[:, self.places] = derivatives[self.sources].T
