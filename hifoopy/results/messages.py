@@ -133,5 +133,8 @@ def _failure(specification: Specification, assessment: Assessment) -> tuple[Desi
     if broken:
         return DesignStatus.INFEASIBLE, f"{'; '.join(broken)}.", f"Relax the bound. {advice}"
     worst = max(zip(assessment.values, specification.objective, strict=False), key=lambda pair: pair[0])[1]
-    advice = "Check that the controller can cancel D11, or use the H∞ norm."
+    if worst.goal.asks == "h2":
+        advice = "Check that the controller can cancel D11, or use the H∞ norm."
+    else:
+        advice = f"Check that the loop has the integrators that the goal or its weight calls for. {advice}"
     return DesignStatus.FEEDTHROUGH, f"The {worst.goal.describe()} is infinite.", advice

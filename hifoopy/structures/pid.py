@@ -20,6 +20,7 @@ from hifoopy.structures.pattern import Pattern
 from hifoopy.structures.structure import Controller
 from hifoopy.systems.generalised import GeneralisedPlant
 from hifoopy.systems.signals import controls, measurements, positions
+from hifoopy.systems.standard_loop import degrees_of_freedom
 
 _GAINS = {"P": ("Kp",), "PI": ("Kp", "Ki"), "PD": ("Kp", "Kd", "Tf"), "PID": ("Kp", "Ki", "Kd", "Tf")}
 _TERMS = {"Kp": "Kp", "Ki": "Ki/s", "Kd": "Kd s/(Tf s + 1)"}
@@ -234,6 +235,11 @@ def _integrators(loops: list[tuple[int, int]]) -> list[tuple[str, int]]:
 
 def _loops(pid: PID, plant: GeneralisedPlant) -> list[tuple[int, int]]:
     if pid.loops is None:
+        if degrees_of_freedom(plant) == 2:
+            raise ValueError(
+                "With two_dof=True the controller reads r and y apart, so write the PID as an expression, such as "
+                "[[b * kp + ki / s, -(kp + ki / s)]], or pair the signals in PID(loops=)."
+            )
         if plant.ncon != plant.nmeas:
             raise ValueError("The plant has unequal numbers of controls and measurements; pair them in PID(loops=).")
         return [(i, i) for i in range(plant.ncon)]

@@ -1,6 +1,7 @@
 """Designs and checks with delays, against published answers and loops that are written out by hand."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -107,3 +108,38 @@ def test_a_fixed_mode_is_named():
 def test_goals_with_no_meaning_are_refused(goal):
     with pytest.raises(ValueError, match="cannot be computed for a plant with delays"):
         hf.design(hf.Plant(-1, delay(1), 1), objective=goal)
+
+
+def test_an_integrator_cancels_beside_a_very_slow_root():
+    """The loop has a root at −1.7e-9. The peak is at zero frequency, where rational arithmetic gives it."""
+    K = [
+        [0.0, 0.0, 0.25, -0.25],
+        [0.33293010212475416, -1.0024051411867152, 0.05597291854091443, -0.06353953459953746],
+        [0.004399890198710284, -0.013247443007568707, 0.0, 0.0],
+    ]
+    plant = hf.loop(1e4 * delay(600) / (3600 * s + 1) ** 2, two_dof=True)
+    found = hf.check(plant, K, hf.Hinf(inputs="r", outputs="e", weight=0.5 + 0.1 / s, band=(0, 1e-11))).value
+    x, (first, second, out) = Fraction(1, 10**30), ([*map(Fraction, row)] for row in K)
+    Cr, Cy = (out[0] * first[i] / x + out[1] * (second[0] * first[i] / x + second[i]) / (x - second[1]) for i in (2, 3))
+    G = 10**4 * (1 - 600 * x) / (3600 * x + 1) ** 2
+    assert found == pytest.approx(abs(float((1 - G * Cr / (1 - G * Cy)) / x / 10)), rel=1e-4)
+
+
+def test_a_root_at_which_the_pencil_is_exactly_singular():
+    K = [
+        [0.0, 0.10909090909090913, 0.25],
+        [8.204183838906998, -2.0376928958507428, 0.28907936525710154],
+        [0.959884163567444, 0.06981877226807237, 0.0],
+    ]
+    A, BC = np.array(K)[:2, :2], np.outer(np.array(K)[:2, 2], K[2][:2])
+
+    def characteristic(x):
+        return np.linalg.det(x * np.eye(2) - A + 2 * np.exp(-x) * BC)
+
+    roots = [scipy.optimize.newton(characteristic, -0.5 + 1j * omega, maxiter=200) for omega in (0.5, 1, 2)]
+    assert hf.check(hf.loop(2 * delay(1)), K, "abscissa").value == pytest.approx(max(np.real(roots)), abs=1e-7)
+
+
+def test_a_pid_on_two_degrees_of_freedom_is_shown_how_to_be_written():
+    with pytest.raises(ValueError, match="as an expression"):
+        hf.design(hf.loop(delay(1) / (s + 1), two_dof=True), structure=hf.PID())

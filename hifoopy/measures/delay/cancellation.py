@@ -14,6 +14,8 @@ _TERMS = 24  # of a Taylor series, from twice as many points on a circle
 _RADIUS = 0.2  # of the distance to the nearest root, which is known only roughly
 _SAME_POLE = 1e-3  # of that radius
 _RESIDUE = 1e-8  # of the values on the circle: far above their rounding, and far below any offset that is meant
+# Beside a very slow root the values are rougher, and a residue counts only if it stands out from that noise.
+_ABOVE_NOISE, _MOST_NOISE = 5.0, 1e-6
 
 
 class CancellingResponse(ExactResponse):
@@ -62,4 +64,6 @@ class CancellingResponse(ExactResponse):
         values = self.system.response(pole + radius * np.exp(1j * np.pi * np.arange(2 * _TERMS) / _TERMS))
         series = np.fft.fft(values, axis=0) / len(values)
         self._discs.append((pole, radius, series[:_TERMS]))
-        return bool(abs(series[-min(len(poles), _TERMS // 4) :]).max() <= _RESIDUE * abs(values).max())
+        singular, size = min(len(poles), _TERMS // 4), abs(values).max()
+        noise = min(abs(series[_TERMS:-singular]).max(), _MOST_NOISE * size)
+        return bool(abs(series[-singular:]).max() <= max(_RESIDUE * size, _ABOVE_NOISE * noise))

@@ -1,5 +1,6 @@
 """The characteristic function f(s) = det P(s) of a system with delays, where P = diag(s, 1) − diag(1, exp(−sτ)) A."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from hifoopy._arrays import Array, ComplexArray
 
 _BATCH = 500_000  # matrix entries, which bounds the memory
 _EPS = float(np.finfo(float).eps)
+_NUDGES = _EPS, 1e2 * _EPS, 1e4 * _EPS, 1e8 * _EPS  # a multiple root can swallow the smaller ones
 
 
 class Characteristic(NamedTuple):
@@ -24,11 +26,11 @@ class Characteristic(NamedTuple):
         sizes = abs(diagonal) + abs(factors) * abs(self.A).sum(axis=1) + 1e-150
         pencils = -(factors / sizes)[:, :, None] * self.A
         pencils[:, range(len(self.A)), range(len(self.A))] += diagonal / sizes
-        try:
-            inverses = np.linalg.inv(pencils)
-        except np.linalg.LinAlgError:  # exactly at a root, so rounding errors may as well be added
-            inverses = np.linalg.inv(pencils + 1j * _EPS * np.eye(len(self.A)))
-        return inverses / sizes[:, None, :], factors
+        for nudge in _NUDGES:
+            with contextlib.suppress(np.linalg.LinAlgError):  # exactly at a root, rounding errors may as well be added
+                return np.linalg.inv(pencils) / sizes[:, None, :], factors
+            pencils[:, range(len(self.A)), range(len(self.A))] += 1j * nudge
+        return np.linalg.inv(pencils) / sizes[:, None, :], factors
 
     def newton(self, points: ComplexArray) -> tuple[ComplexArray, Array]:
         """f′/f, and the relative change in f that rounding errors may cause: above 1, the point counts as a root."""

@@ -47,8 +47,8 @@ class Landscape:
 
     @property
     def top(self) -> Array:
-        """The highest point seen; the first, if several tie."""
-        return np.array(max(self.seen, key=self.seen.__getitem__))
+        """The highest point seen; the first, if several tie, and the centre before any is seen."""
+        return np.array(max(self.seen, key=self.seen.__getitem__, default=(0.5,) * self.size))
 
     def explore(self, leads: Iterable[Array], density: int = 1, climbs: int = 4) -> None:
         """Look at `leads` and at a set of samples, and climb from the best that are higher than those round them."""

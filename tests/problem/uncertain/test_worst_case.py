@@ -105,3 +105,13 @@ def test_mistakes_are_named():
     for measure in (hf.hinf_norm, hf.h2_norm, hf.spectral_abscissa, hf.spectral_radius):
         with pytest.raises(ValueError, match="For the worst case over the ranges, check it"):
             measure(-k)
+
+
+def test_a_norm_is_confirmed_after_another_goal_has_sharpened_the_model_of_a_delay():
+    plant = hf.loop(hf.delay(Uncertain("tau", 0.3, 0.2, 0.4)) / ((2 * s + 1) * (s + 1) * (0.3 * s + 1)))
+    structure = hf.Parameter("kp", 0.5) + hf.Parameter("ki", 0.2) / s
+    stated = {"objective": SENSITIVITY, "constraints": [hf.Overshoot() <= 0.2]}
+    result = hf.design(plant, structure=structure, max_time=0.001, **stated)
+    x = 1j * np.geomspace(0.01, 10, 20000)
+    L = (result.gains["kp"] + result.gains["ki"] / x) * np.exp(-0.4 * x) / ((2 * x + 1) * (x + 1) * (0.3 * x + 1))
+    assert result.value == pytest.approx(abs(1 / (1 + L)).max(), rel=1e-5)
