@@ -95,3 +95,11 @@ def test_bad_settings_are_refused(make, words):
 def test_goals_that_no_controller_makes_finite_are_explained():
     assert "end at zero" in hf.design(hf.loop(process()), objective=hf.IAE()).message
     assert "ends at zero" in hf.design(hf.loop(1 / s), objective=hf.Overshoot(inputs="r", outputs="e")).message
+
+
+def test_having_no_controller_is_not_the_quickest_way_to_settle():
+    plant, bounds = hf.loop(process(gain=10.0)), [hf.Hinf(inputs="n", outputs="y") <= 1.6]
+    assert hf.check(plant, 0, hf.SettlingTime()).value == math.inf
+    result = hf.design(plant, 1, hf.SettlingTime(), constraints=bounds, **QUICK)
+    assert result.success
+    assert 0 < result.value < 7.52  # that of the plant alone

@@ -36,7 +36,12 @@ def overshoot(traces: Traces) -> tuple[float, float]:
 
 
 def settling_time(traces: Traces, within: float) -> tuple[float, float]:
-    """The time after which each deviation stays at most `within` times the size that `reference` gives."""
+    """The time after which each deviation stays at most `within` times the size that `reference` gives.
+
+    If nothing responds at all, it is infinite. Otherwise the best design would be to have no controller.
+    """
+    if not any(largest(trace) for step in traces for trace in step):
+        return math.inf, 0.0
     times = []
     for step in traces:
         for output, trace in enumerate(step):
