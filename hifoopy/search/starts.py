@@ -25,6 +25,9 @@ _MAGNIFIED = 10.0  # reaches a basin at higher gain, from which the drag on gain
 _LEAST_SHAKE = 0.1  # of the natural size, so that a parameter at zero moves too
 _SMALL = 0.03  # of the natural gain, for the second start: it breaks the symmetry of zero, and keeps a plant stable
 _BEYOND = 0.5  # natural logarithm of how far past the plant's poles a controller's may begin
+# Round an integrating plant, a loop crosses over far below the slowest pole. A free controller finds its way there from
+# a Riccati design, but a formula must begin there. These are natural logarithms: of the second start, and the lowest.
+_BELOW, _FAR_BELOW = math.log(10), 3.5
 _FASTEST_SAMPLED = 2.0  # radians per sample; a faster mode is deadbeat already
 _GIVEN_SOFTNESS = 0.1  # small enough to stay in the basin of a start that was chosen for it
 
@@ -36,6 +39,7 @@ class Planner:
         self.context, self.structure = context, context.specification.structure
         self.natural = self._natural(context.scales.typical, wary=True)
         self._by_norms = any(term.goal.in_own_states for term in context.specification.objective)
+        self._is_formula = self.structure.formula is not None
         self.planned = self._turn = 0
 
     def at(self, kind: str, thetas: list[Array], best: Outcome | None) -> Iterator[Start]:
@@ -96,9 +100,13 @@ class Planner:
             frequency = math.exp(rng.uniform(math.log(scales.typical), math.log(max(scales.fastest, scales.typical))))
             natural, spread = self._natural_by_norms(frequency), 10 ** rng.uniform(*_SPREAD_BY_NORMS) * bool(turn)
         elif turn > 1:
-            frequency = math.exp(rng.uniform(math.log(scales.slowest) - _BEYOND, math.log(scales.fastest) + _BEYOND))
+            lowest = math.log(scales.slowest) - (_FAR_BELOW if self._is_formula else _BEYOND)
+            frequency = math.exp(rng.uniform(lowest, math.log(scales.fastest) + _BEYOND))
             frequency = min(frequency, _FASTEST_SAMPLED) if self.context.specification.discrete else frequency
             natural, spread = self._natural(frequency, wary=turn % 4 == 0), 10 ** rng.uniform(*_SPREAD)
+        elif turn and self._is_formula:
+            frequency = scales.slowest / math.exp(_BELOW)
+            natural, spread = self._natural(frequency, wary=False), 1.0
         else:
             frequency, spread = scales.typical, _SMALL * turn
             natural = self._natural(frequency, wary=False) if turn else self.natural

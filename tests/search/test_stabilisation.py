@@ -78,3 +78,14 @@ def test_a_pseudospectral_design_stays_stable_where_an_unstable_loop_would_be_lo
     assert is_stabilised(plant, result.K)
     assert result.value > hf.pseudospectral_abscissa(plant.A, 0.1)
     assert result.value == pytest.approx(hf.pseudospectral_abscissa([[-1, 10], [0, 0]], 0.1), rel=1e-2)
+
+
+@pytest.mark.parametrize(("T", "gain"), [(70, 26), (34, 1e-5), (1e-3, 1e3)])
+def test_an_integrating_plant_under_integral_action_is_stabilised_in_any_units(T, gain):
+    """Its zeros must be slower than any pole of the plant. Otherwise, the abscissa is least at a gain of zero."""
+    x, (k, a, b, c) = T * hf.s, (hf.Parameter(name, 1.0) for name in "kabc")
+    G = gain * hf.delay(0.4 * T) / (x * (0.08 * x + 1) * (0.2 * x + 1))
+    structure = k * (a * hf.s + 1) * (c * hf.s + 1) / hf.s / (b * hf.s + 1)
+    result = hf.design(hf.loop(G), objective="stabilize", structure=structure, workers=1)
+    assert result.success
+    assert (control.feedback(G.to_control(pade=8) * result.controller).poles().real < 0).all()

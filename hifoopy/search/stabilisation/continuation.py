@@ -26,6 +26,7 @@ _LEAST_GAP = 0.1  # of the plant's typical speed: poles on the boundary have no 
 _NARROWEST = -1.5  # log₁₀ of the least share of the widest first gap; in a narrower one the outermost pole alone counts
 _KEPT_GAP = 0.25  # at each new shift; with much less the energy is too steep, and with much more the shift crawls
 _JAMMED = 0.02  # once the gap is this share of the instability, the poles have stopped giving way
+_PINNED = 1e-2  # of the slowest speed: so narrow a gap means a pole is stuck on the boundary, as at a gain of zero
 _STEPS, _TOL, _WINDOW = 15, 1e-2, 7  # for each shift: its minimum is only a waypoint, so a rough one will do
 
 
@@ -50,6 +51,7 @@ def shift_inwards(local: LocalSearch, spectra: list[PoleEvaluator], goal: float)
     # A wide gap forgets the start, and a narrow one keeps it.
     share = 10 ** local.rng.uniform(_NARROWEST, 0) if local.start.index else 1.0
     shift = cost + share * (abs(cost - boundary) + _LEAST_GAP * local.context.scales.typical)
+    least_gap = _PINNED * local.context.scales.slowest
     for _ in range(_MOST_SHIFTS if cost < math.inf else 0):
         for each in energies:
             each.shift = shift
@@ -57,7 +59,7 @@ def shift_inwards(local: LocalSearch, spectra: list[PoleEvaluator], goal: float)
         stagnation = Stagnation(merit, _TOL, window=_WINDOW)
         local.run(merit, local.explorer, name="smooth", constrained=False, watch=stagnation, max_iter=_STEPS)
         cost = worst_cost(spectra, local)
-        if cost <= goal or local.spent or not shift - cost > _JAMMED * abs(cost - boundary):
+        if cost <= goal or local.spent or not shift - cost > max(_JAMMED * abs(cost - boundary), least_gap):
             break
         shift = cost + _KEPT_GAP * (shift - cost)
     return cost
