@@ -143,3 +143,17 @@ def test_a_root_at_which_the_pencil_is_exactly_singular():
 def test_a_pid_on_two_degrees_of_freedom_is_shown_how_to_be_written():
     with pytest.raises(ValueError, match="as an expression"):
         hf.design(hf.loop(delay(1) / (s + 1), two_dof=True), structure=hf.PID())
+
+
+@pytest.mark.parametrize(("leak", "finite"), [(0.0, True), (1e-3, False)])
+def test_a_double_integrator_still_cancels_the_weight_when_the_controller_takes_one_of_its_poles(leak, finite):
+    A, B = np.array([[-34.0113, -1.84174], [4.52057, -17.3759]]), np.array([[-1.05423], [582.409]])
+    C = np.array([[1.17471, -0.00395626]])
+    K = np.block([[A, B], [C, C @ np.linalg.solve(A, B) + 1e-7]])  # its gain at zero frequency is 1e-7
+    plant = hf.loop(delay(0.05) / (s + leak) ** 2 / (0.5 * s + 1))
+    found = hf.check(plant, K, hf.Hinf(inputs="r", outputs="e", weight=0.5 + 0.1 / s))
+    x = 1j * np.geomspace(1e-3, 1e3, 20000)
+    L = (C @ np.linalg.solve(x[:, None, None] * np.eye(2) - A, B[None]))[:, 0, 0] + K[2, 2]
+    L *= np.exp(-0.05 * x) / x**2 / (0.5 * x + 1)
+    assert found.stable
+    assert found.value == pytest.approx(abs((0.5 + 0.1 / x) / (1 + L)).max() if finite else math.inf, rel=1e-5)

@@ -14,8 +14,9 @@ _TERMS = 24  # of a Taylor series, from twice as many points on a circle
 _RADIUS = 0.2  # of the distance to the nearest root, which is known only roughly
 _SAME_POLE = 1e-3  # of that radius
 _RESIDUE = 1e-8  # of the values on the circle: far above their rounding, and far below any offset that is meant
-# Beside a very slow root the values are rougher, and a residue counts only if it stands out from that noise.
-_ABOVE_NOISE, _MOST_NOISE = 5.0, 1e-6
+# Beside a very slow root, rounding the matrices leaves a larger residue: this share of the terms that cancel, which
+# is some tens of roundings. It is never taken to be more than the second share of the values.
+_ROUNDED, _MOST_ROUNDED = 1e-14, 0.1
 
 
 class CancellingResponse(ExactResponse):
@@ -64,6 +65,13 @@ class CancellingResponse(ExactResponse):
         values = self.system.response(pole + radius * np.exp(1j * np.pi * np.arange(2 * _TERMS) / _TERMS))
         series = np.fft.fft(values, axis=0) / len(values)
         self._discs.append((pole, radius, series[:_TERMS]))
-        singular, size = min(len(poles), _TERMS // 4), abs(values).max()
-        noise = min(abs(series[_TERMS:-singular]).max(), _MOST_NOISE * size)
-        return bool(abs(series[-singular:]).max() <= max(_RESIDUE * size, _ABOVE_NOISE * noise))
+        size = abs(values).max()
+        allowed = np.clip(_ROUNDED * self._terms(pole + radius), _RESIDUE * size, _MOST_ROUNDED * size)
+        return bool((abs(series[-min(len(poles), _TERMS // 4) :]) <= allowed).all())
+
+    def _terms(self, point: complex) -> Array:
+        """How far each entry of the response moves with a relative change in every entry of the matrices."""
+        A, B, C, D = self.system.parts()
+        (inverse,), (factors,) = self._equation.inverses(np.array([point]))
+        states, adjoints = abs(inverse * factors @ B), abs(C @ inverse * factors)
+        return np.asarray(adjoints @ (abs(A) @ states + abs(B)) + abs(C) @ states + abs(D))

@@ -19,7 +19,7 @@ class Characteristic(NamedTuple):
     A: np.ndarray
     delays: Array
 
-    def _inverses(self, points: np.ndarray) -> tuple[ComplexArray, ComplexArray]:
+    def inverses(self, points: np.ndarray) -> tuple[ComplexArray, ComplexArray]:
         """P⁻¹ at each point, and the diagonal of factors on the rows of A."""
         diagonal, factors = self._diagonals(points)
         # Pivoting needs rows of like size.
@@ -34,7 +34,7 @@ class Characteristic(NamedTuple):
 
     def newton(self, points: ComplexArray) -> tuple[ComplexArray, Array]:
         """f′/f, and the relative change in f that rounding errors may cause: above 1, the point counts as a root."""
-        inverses, factors = self._inverses(points)
+        inverses, factors = self.inverses(points)
         diagonal = np.einsum("kii->ki", inverses)
         # Rounding s moves exp(−sτ) by |sτ| units in its last place.
         sizes = abs(factors) * (1 + abs(points)[:, None] * self._padded(0.0))
@@ -50,7 +50,7 @@ class Characteristic(NamedTuple):
         """
         rates = []
         for batch in np.array_split(points, math.ceil(len(points) * (self.A.size + 1) / _BATCH)):
-            X = self._inverses(batch)[0] * self._padded(1.0)
+            X = self.inverses(batch)[0] * self._padded(1.0)
             diagonal = np.einsum("kii->ki", X)
             first = diagonal.sum(axis=1) - self.delays.sum()
             second = diagonal @ self._padded(0.0) - np.einsum("kij,kji->k", X, X)
