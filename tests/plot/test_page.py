@@ -9,7 +9,8 @@ from matplotlib.text import Text
 
 import hifoopy as hf
 
-pytestmark = pytest.mark.filterwarnings("error")
+# An older matplotlib calls a newer pyparsing by names that it has deprecated.
+pytestmark = pytest.mark.filterwarnings("error", r"ignore:'\w+' (argument is )?deprecated")
 
 NOTHING = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0))
 AWKWARD = {
@@ -43,7 +44,6 @@ def test_given_axes_are_used(designed):
         hf.plot.summary(designed, ax=given[0])
 
 
-@pytest.mark.filterwarnings("ignore:'\\w+' (argument is )?deprecated")  # older matplotlib on newer pyparsing
 def test_names_stay_plain_text():
     plant = hf.Plant(-1, 1, 1, 1, [1, 2], inputs=["$w$", "u"], outputs=["_hidden", r"$\frac$", "y"])
     result = hf.check(plant, -1, [hf.Hinf(inputs=0, outputs=0), hf.Hinf(outputs=1)])
