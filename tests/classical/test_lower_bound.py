@@ -27,14 +27,25 @@ def test_frequency_bound_is_the_projected_response(dt, seed):
     assert frequency_bound(in_other_units(rng, p), [omega]) == pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
+def bound_and_achieved(plant):
+    return lower_bound(plant), swept_hinf(loop_of(plant, full_order_controllers(plant, "hinf")[0]))
+
+
 @both_timebases
 @pytest.mark.parametrize("seed", range(25))
 def test_a_controller_comes_close_to_the_bound_of_a_regular_plant(dt, seed):
     # The seeds are fixed because on about one continuous plant in 400 the two stay further apart.
+    bound, achieved = bound_and_achieved(regular_plant(np.random.default_rng(seed), dt))
+    assert bound <= achieved <= 1.005 * bound + 1e-6
+
+
+@both_timebases
+@given(seeds)
+def test_the_bound_of_a_regular_plant_holds_in_any_units(dt, seed):
     rng = np.random.default_rng(seed)
     plant = regular_plant(rng, dt)
-    bound, achieved = lower_bound(plant), swept_hinf(loop_of(plant, full_order_controllers(plant, "hinf")[0]))
-    assert bound <= achieved <= 1.005 * bound + 1e-6
+    bound, achieved = bound_and_achieved(plant)
+    assert bound <= achieved
     assert lower_bound(in_other_units(rng, plant)) == pytest.approx(bound, rel=2e-4, abs=1e-9)
     assert not is_unreachable(plant, achieved)
 

@@ -2,6 +2,7 @@ import control
 import numpy as np
 import pytest
 import scipy.linalg
+import slycot
 from hypothesis import given
 from oracles import random_stable, seeds, swept_hinf
 from random_plants import awkward_plants, controller_of, loop_of, regular_plant
@@ -30,12 +31,12 @@ def test_error_is_within_twice_the_dropped_hankel_values(dt, seed):
     rng = np.random.default_rng(seed)
     system = random_stable(rng, bool(dt), most_states=5)
     A, B, C, order = system.A, system.B, system.C, rng.integers(system.nstates)
-    solve = control.dlyap if dt else control.lyap
-    hankel = np.sort(np.sqrt(abs(np.linalg.eigvals(solve(A, B @ B.T) @ solve(A.T, C.T @ C)))))[::-1]
-    noise = 1e-7 * hankel[0]  # these values are roots of eigenvalues, which keeps half their digits
+    hankel = slycot.ab09ad(
+        "D" if dt else "C", "B", "N", len(A), B.shape[1], len(C), A.copy(), B.copy(), C.copy(), nr=1
+    )[-1]
     for K in reduce_controller(packed(system), len(C), B.shape[1], order, bool(dt)):
         assert len(K) == order + len(C)
-        assert swept_hinf(system - controller_of(K, len(C), system.dt)) <= 2.0001 * hankel[order:].sum() + noise
+        assert swept_hinf(system - controller_of(K, len(C), system.dt)) <= 2.0001 * hankel[order:].sum()
 
 
 @both_timebases
