@@ -40,9 +40,8 @@ _BRIEF = 0.2  # the effort for a design of lower order, which only has to find a
 _FIRST_ROUND, _USUAL_ROUND, _LONGEST_ROUND = 4, 16, 256
 _WORTH_PROCESSES = 6.0  # seconds of work that repay starting them
 _GRACE = 0.5  # seconds past the deadline in which a worker may still hand in the start that it cut short
-_ON_THE_EDGE = (
-    1e-4  # of the plant's slowest speed; the barrier on slow poles holds one that the objective pushes near 1e-6
-)
+# Of the plant's slowest speed. The barrier holds a pole that the objective pushes at about 1e-6.
+_ON_THE_EDGE = 1e-4
 _EDGE_NOTE = (
     "The objective seems to drive a pole to the edge of stability. If so, ask for a rate of decay in constraints, or "
     "for integral action with a weight such as 1/s."

@@ -26,8 +26,9 @@ _LEAST_SHAKE = 0.1  # of the natural size, so that a parameter at zero moves too
 _SMALL = 0.03  # of the natural gain, for the second start: it breaks the symmetry of zero, and keeps a plant stable
 _BEYOND = 0.5  # natural logarithm of how far past the plant's poles a controller's may begin
 # Round an integrating plant, a loop crosses over far below the slowest pole. A free controller finds its way there from
-# a Riccati design, but a formula must begin there. These are natural logarithms: of the second start, and the lowest.
-_BELOW, _FAR_BELOW = math.log(10), 3.5
+# a Riccati design, but a formula must begin there.
+_BELOW = 10.0  # the second start acts this many times below that pole
+_FAR_BELOW = 3.5  # takes the place of `_BEYOND` on the slow side
 _FASTEST_SAMPLED = 2.0  # radians per sample; a faster mode is deadbeat already
 _GIVEN_SOFTNESS = 0.1  # small enough to stay in the basin of a start that was chosen for it
 
@@ -105,7 +106,7 @@ class Planner:
             frequency = min(frequency, _FASTEST_SAMPLED) if self.context.specification.discrete else frequency
             natural, spread = self._natural(frequency, wary=turn % 4 == 0), 10 ** rng.uniform(*_SPREAD)
         elif turn and self._is_formula:
-            frequency = scales.slowest / math.exp(_BELOW)
+            frequency = scales.slowest / _BELOW
             natural, spread = self._natural(frequency, wary=False), 1.0
         else:
             frequency, spread = scales.typical, _SMALL * turn
